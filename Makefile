@@ -1,0 +1,87 @@
+# `make help` lists the targets.
+
+VERSION ?= $(shell sed -n 's/^  version: //p' builder-config.yaml)
+
+# One set of flags for every build and test, so that they share Go's cache. The collector builder uses these.
+export CGO_ENABLED := 0
+export GOFLAGS := $(filter-out -trimpath,$(shell go env GOFLAGS)) -trimpath
+
+# Tools run here, whatever platform is being built for.
+HOST_GO := GOOS= GOARCH= go
+TOOLS := $(CURDIR)/.build/tools
+SOURCES := go.mod go.sum $(shell find agent deploy exporter internal processor receiver -type f \
+	! -name '*_test.go' ! -name '*.md' ! -path '*/testdata/*' ! -path 'internal/tools/*' ! -path 'internal/e2e/*')
+COLLECTOR_SOURCES := $(filter-out agent/% deploy/%,$(SOURCES))
+COLLECTOR_MODULE := .build/otelcol-authlog
+BUILD_AGENT = go build -ldflags '-s -w -X main.version=$(VERSION)' -o $(1)/ ./agent/cmd/authlog
+BUILD_COLLECTOR = go build -C $(COLLECTOR_MODULE) -ldflags '-s -w' -o "$(CURDIR)/$(1)/" .
+
+.DEFAULT_GOAL := build
+.DELETE_ON_ERROR:
+.PHONY: build run demo test soak fuzz bench lint generate clean help
+
+build: bin/otelcol-authlog bin/authlog ## Build bin/otelcol-authlog and bin/authlog
+
+run: build .build/devrun ## Start both programs, on Elasticsearch if AUTHLOG_ELASTICSEARCH_URL is set
+	@exec .build/devrun
+
+demo: build .build/devrun ## Start both in a throwaway folder, with 30 days of history and live traffic
+	@exec .build/devrun -demo
+
+test: build ## Run all tests, with a real Elasticsearch, Prometheus and Chromium
+	go run ./internal/estest/serve go test -count=1 -timeout=20m ./...
+
+soak: build ## Put each store through 1,000 faults; FAULTS and SEED change the run
+	go test -count=1 -timeout=3h -v ./internal/e2e/soak -faults=$(or $(FAULTS),1000) -seed=$(or $(SEED),1)
+
+fuzz: ## Run each fuzz target for FUZZTIME (2m)
+	@grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z]*' agent internal | sed 's|/[^/]*:func | |' | while read -r package target; do \
+		go test "./$$package" -run='^$$' -fuzz="^$$target$$" -fuzztime=$(or $(FUZZTIME),2m) || exit; done
+
+bench: build ## Measure the built programs against their peers; BENCH picks a part
+	go test -count=1 -timeout=2h -run='^$$' -bench='$(or $(BENCH),.)' -benchtime=1x ./internal/e2e/bench
+
+lint: .build/tools/golangci-lint ## Run the linters and type checkers
+	go vet ./...
+	"$(TOOLS)/golangci-lint" run
+
+generate: .build/tools/mdatagen ## Regenerate the components' code from their metadata.yaml
+	PATH="$(TOOLS):$$PATH" go generate ./...
+
+clean: ## Remove what was built; data/ stays
+	rm -rf bin dist .build
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+
+bin/authlog: $(SOURCES) .build/version-$(VERSION)
+	$(call BUILD_AGENT,bin)
+	@touch $@
+
+bin/otelcol-authlog: $(COLLECTOR_SOURCES) $(COLLECTOR_MODULE)/go.sum
+	$(call BUILD_COLLECTOR,bin)
+	@touch $@
+
+$(COLLECTOR_MODULE)/go.sum: builder-config.yaml go.mod .build/version-$(VERSION) .build/tools/builder
+	env GOOS= GOARCH= dist.version=$(VERSION) "$(TOOLS)/builder" --config builder-config.yaml --skip-compilation
+	@touch $@
+
+.build/version-$(VERSION):
+	@mkdir -p .build && rm -f .build/version-* && touch $@
+
+.build/devrun: $(wildcard internal/devrun/*.go)
+	@$(HOST_GO) build -o $@ ./internal/devrun
+
+.build/tools/builder: internal/tools/go.mod
+	@echo "The first build takes a few minutes. Later ones rebuild only what has changed."
+	$(HOST_GO) build -C internal/tools -o "$(TOOLS)/" go.opentelemetry.io/collector/cmd/builder
+	@touch $@
+
+.build/tools/mdatagen: internal/tools/go.mod
+	$(HOST_GO) build -C internal/tools -o "$(TOOLS)/" go.opentelemetry.io/collector/cmd/mdatagen
+	@touch $@
+
+# In a module of its own, so that building authlog does not download the linters.
+.build/tools/golangci-lint: internal/tools/lint/go.mod
+	$(HOST_GO) build -C internal/tools/lint -o "$(TOOLS)/" github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+	@touch $@

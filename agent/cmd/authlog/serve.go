@@ -1,0 +1,128 @@
+package main
+
+import (
+	"cmp"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/otel-authlog/authlog/agent/internal/access"
+	"github.com/otel-authlog/authlog/agent/internal/export"
+	"github.com/otel-authlog/authlog/agent/internal/operation"
+	"github.com/otel-authlog/authlog/agent/internal/server"
+	"github.com/otel-authlog/authlog/internal/charset"
+	"github.com/otel-authlog/authlog/internal/event"
+	"github.com/otel-authlog/authlog/internal/store"
+	"github.com/otel-authlog/authlog/internal/store/elasticsearch"
+	"github.com/otel-authlog/authlog/internal/store/sqlite"
+)
+
+type serveSettings struct {
+	config    server.Config
+	cluster   clusterSettings
+	collector collectorSettings
+	prefix    elasticsearch.Prefix
+
+	dataDir, catalog, keys, keysFile, certFile, keyFile string
+}
+
+func serveCommand() *cobra.Command {
+	var s serveSettings
+	command := &cobra.Command{
+		Use:   "serve",
+		Short: "Run the agent: API, console, metrics and probes",
+		Long:  "Run the agent. It reads Elasticsearch if a URL or Cloud ID is set, and otherwise the embedded store.",
+		Example: `  authlog serve
+  AUTHLOG_ACCESS_KEYS=support:$SECRET authlog serve --listen :8471 --elasticsearch-url https://es.example.org:9200`,
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			s.config.Logger = slog.New(slog.NewTextHandler(command.ErrOrStderr(), nil))
+			if err := s.complete(); err != nil {
+				return err
+			}
+			defer s.config.Reader.Close()
+			return server.Run(command.Context(), s.config)
+		},
+	}
+	flags := settings{command.Flags()}
+	flags.text(&s.config.Listen, "listen", "AUTHLOG_LISTEN", "127.0.0.1:8471", "address to listen on; beyond loopback it needs access keys")
+	flags.text(&s.dataDir, "data-dir", "AUTHLOG_DATA_DIR", "./data", "folder of the embedded store")
+	flags.text(&s.catalog, "catalog", "AUTHLOG_CATALOG", "", "YAML file of further events and channels")
+	flags.text(&s.keys, "access-keys", "AUTHLOG_ACCESS_KEYS", "", "name:secret pairs, with commas between")
+	flags.text(&s.keysFile, "access-keys-file", "AUTHLOG_ACCESS_KEYS_FILE", "", "file with a name:secret pair on each line")
+	flags.text(&s.certFile, "tls-cert-file", "AUTHLOG_TLS_CERT_FILE", "", "PEM certificate, to serve HTTPS")
+	flags.text(&s.keyFile, "tls-key-file", "AUTHLOG_TLS_KEY_FILE", "", "that certificate's PEM key")
+	flags.number(&s.config.ExportLimit, "export-limit", "AUTHLOG_EXPORT_LIMIT", export.DefaultLimit, "most rows of an export; 0 for no limit")
+	flags.DurationVar(&s.config.PendingFor, "pending-for", operation.DefaultPendingFor, "how long an incomplete operation is pending before it is unfinished")
+	flags.bind("pending-for", "AUTHLOG_PENDING_FOR")
+	flags.retention(&s.config.Retention)
+	flags.prefix(&s.prefix)
+	s.cluster.declare(flags)
+	s.collector.declare(flags)
+	return command
+}
+
+// complete checks the settings and makes what they name.
+func (s *serveSettings) complete() (err error) {
+	c := &s.config
+	if err := cmp.Or(named("retention-days", c.Retention.Validate()), named("index-prefix", s.prefix.Validate())); err != nil {
+		return err
+	}
+	if c.ExportLimit < 0 || c.ExportLimit > 1e9 {
+		return errors.New("--export-limit (AUTHLOG_EXPORT_LIMIT) must be from 1 to 1000000000, or 0 for no limit")
+	}
+	if c.PendingFor <= 0 {
+		return errors.New("--pending-for (AUTHLOG_PENDING_FOR) must be a positive duration, such as 10m")
+	}
+	if c.Catalog, err = event.LoadCatalog(s.catalog); err != nil {
+		return err
+	}
+	if c.Keys, err = s.accessKeys(); err != nil {
+		return named("access-keys (AUTHLOG_ACCESS_KEYS, AUTHLOG_ACCESS_KEYS_FILE)", err)
+	}
+	if s.certFile != "" || s.keyFile != "" {
+		certificate, err := tls.LoadX509KeyPair(s.certFile, s.keyFile)
+		if err != nil {
+			return fmt.Errorf("--tls-cert-file (AUTHLOG_TLS_CERT_FILE) and --tls-key-file (AUTHLOG_TLS_KEY_FILE) must both name PEM files: %w", err)
+		}
+		c.TLS = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
+	}
+	if c.Collector, err = s.collector.client(); err != nil {
+		return err
+	}
+	c.Reader, err = s.reader()
+	return err
+}
+
+// accessKeys refuses a setting that holds no key, where the operator surely meant to lock the log.
+func (s *serveSettings) accessKeys() ([]access.Key, error) {
+	text := s.keys
+	if s.keysFile != "" {
+		content, err := os.ReadFile(s.keysFile)
+		if err != nil {
+			return nil, err
+		}
+		text += "\n" + charset.Decode(string(content))
+	}
+	keys, err := access.ParseKeys(text)
+	if err == nil && text != "" && len(keys) == 0 {
+		return nil, errors.New("there is no key: give name:secret pairs")
+	}
+	return keys, err
+}
+
+func (s *serveSettings) reader() (store.Reader, error) {
+	if !s.cluster.isSet() {
+		return sqlite.NewReader(filepath.Join(s.dataDir, sqlite.FileName)), nil
+	}
+	client, err := s.cluster.client()
+	if err != nil {
+		return nil, err
+	}
+	return elasticsearch.NewReader(client, s.prefix), nil
+}

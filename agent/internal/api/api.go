@@ -1,0 +1,122 @@
+// Package api is the agent's HTTP API. openapi.yaml describes it.
+package api
+
+import (
+	"context"
+	_ "embed"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/otel-authlog/authlog/agent/internal/access"
+	"github.com/otel-authlog/authlog/agent/internal/export"
+	"github.com/otel-authlog/authlog/agent/internal/operation"
+	"github.com/otel-authlog/authlog/agent/internal/search"
+	"github.com/otel-authlog/authlog/internal/event"
+	"github.com/otel-authlog/authlog/internal/web"
+)
+
+const probeTimeout = 5 * time.Second
+
+//go:embed openapi.yaml
+var openAPI []byte
+
+// API holds what the routes need.
+type API struct {
+	Events     search.Events
+	Operations operation.Finder
+	Exporter   *export.Exporter
+	Metrics    http.Handler
+}
+
+// Routes lists the API, the probes and the metrics.
+func (a *API) Routes() []access.Route {
+	return []access.Route{
+		{Pattern: "GET /api/v1/logs", Handler: listing(a.Events.List)},
+		{Pattern: "GET /api/v1/logs/{id}", Handler: lookup(a.Events.Newest, "no event within the retention has this ID")},
+		{Pattern: "GET /api/v1/logs/export", Handler: Export(a.Exporter, false), Writes: true},
+		{Pattern: "GET /api/v1/operations", Handler: listing(a.Operations.List)},
+		{Pattern: "GET /api/v1/operations/{id}", Handler: lookup(a.Operations.Find, "no event with this transaction ID is a step of an operation")},
+		{Pattern: "GET /api/v1/openapi.yaml", Handler: func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Content-Type", "application/yaml")
+			_, _ = w.Write(openAPI)
+		}},
+		{Pattern: "/api/", Handler: unknownRoute},
+		{Pattern: "GET /metrics", Handler: a.Metrics.ServeHTTP, Public: true},
+		{Pattern: "GET /healthz", Handler: func(w http.ResponseWriter, _ *http.Request) { answer(w, healthy, nil) }, Public: true},
+		{Pattern: "GET /readyz", Handler: a.ready, Public: true},
+	}
+}
+
+var healthy = map[string]string{"status": "ok"}
+
+func (a *API) ready(w http.ResponseWriter, r *http.Request) {
+	ctx, cancel := context.WithTimeout(r.Context(), probeTimeout)
+	defer cancel()
+	answer(w, healthy, a.Events.Reader.Check(ctx))
+}
+
+// StatusOf returns 400 for the caller's mistake and 503 for anything else, which is the store's or the collector's.
+func StatusOf(err error) int {
+	if _, ok := errors.AsType[search.ParameterError](err); ok {
+		return http.StatusBadRequest
+	}
+	return http.StatusServiceUnavailable
+}
+
+func answer(w http.ResponseWriter, body any, err error) {
+	if err != nil {
+		web.Error(w, StatusOf(err), err.Error())
+	} else {
+		web.JSON(w, http.StatusOK, body)
+	}
+}
+
+func listing[Page any](list func(ctx context.Context, rawQuery string) (Page, error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		page, err := list(r.Context(), r.URL.RawQuery)
+		answer(w, page, err)
+	}
+}
+
+func lookup[Item any](find func(ctx context.Context, id string) (*Item, error), notFound string) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		var item *Item
+		err := search.ParseParameters(r.URL.RawQuery).Err
+		if err == nil {
+			item, err = find(r.Context(), r.PathValue("id"))
+		}
+		if err == nil && item == nil {
+			web.Error(w, http.StatusNotFound, notFound)
+		} else {
+			answer(w, item, err)
+		}
+	}
+}
+
+// Export serves the CSV. It is recorded as an admin's if it is for the console or its caller has signed in there.
+func Export(exporter *export.Exporter, forConsole bool) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if r.Method == http.MethodHead { // it would record an export that never happened
+			unknownRoute(w, r)
+			return
+		}
+		caller := access.CallerOf(r)
+		actor := event.Actor{Type: "api", ID: caller.Name}
+		if forConsole || caller.SignedIn {
+			actor.Type = "admin"
+		}
+		if err := exporter.Serve(w, r, actor); err != nil {
+			answer(w, nil, err)
+		}
+	}
+}
+
+func unknownRoute(w http.ResponseWriter, r *http.Request) {
+	if r.Method != http.MethodGet {
+		w.Header().Set("Allow", http.MethodGet)
+		web.Error(w, http.StatusMethodNotAllowed, "the agent only reads, with GET; events go to the collector's POST /v1/events")
+		return
+	}
+	web.Error(w, http.StatusNotFound, "there is no such route: /api/v1/openapi.yaml lists them")
+}

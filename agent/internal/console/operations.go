@@ -1,0 +1,129 @@
+package console
+
+import (
+	"maps"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/otel-authlog/authlog/agent/internal/metrics"
+	"github.com/otel-authlog/authlog/agent/internal/operation"
+	"github.com/otel-authlog/authlog/agent/internal/search"
+	"github.com/otel-authlog/authlog/internal/event"
+)
+
+const (
+	// A page for a rare outcome follows cursors until it has this many operations, or has searched this long.
+	enoughOperations = 25
+	searchFor        = time.Second
+	maxLimitsShown   = 50
+)
+
+type operationsData struct {
+	*filters
+	Page       operation.Page
+	Outcomes   []string
+	Limits     []metrics.Limit
+	LimitCount int
+}
+
+func (c *Console) operationsPage(r *http.Request) view {
+	limits := c.Limits.Current()
+	data := &operationsData{
+		filters: readFilters(r), Outcomes: operation.Outcomes, Limits: limits[:min(len(limits), maxLimitsShown)], LimitCount: len(limits),
+	}
+	data.addTimeMenu(c.Retention)
+	data.addMenu("kind", "Kind", event.OperationKinds)
+	data.addMenu("channel", "Channel", c.Events.Catalog.ChannelValues())
+	data.Chips = slices.DeleteFunc(data.Chips, func(c chip) bool { return c.Name == "username" })
+	v := view{Template: "operations", Title: "Operations", Section: "operations", Data: data}
+
+	next, query := maps.Clone(data.values), data.rawQuery()
+	for start := time.Now(); ; query = next.Encode() {
+		page, err := c.Operations.List(r.Context(), query)
+		if err != nil {
+			return v.failed(r, err)
+		}
+		data.Page = operation.Page{Operations: append(data.Page.Operations, page.Operations...), NextCursor: page.NextCursor}
+		if page.NextCursor == "" || len(data.Page.Operations) >= enoughOperations || next.Has(search.Limit) || time.Since(start) > searchFor {
+			return v
+		}
+		next.Set(search.Cursor, page.NextCursor)
+	}
+}
+
+func (c *Console) operationPage(r *http.Request) view {
+	v := view{Template: "operation", Title: "Operation", Section: "operations"}
+	var found *operation.Operation
+	if id := r.URL.Query().Get("transactionId"); id != "" {
+		var err error
+		if found, err = c.Operations.Find(r.Context(), id); err != nil {
+			return v.failed(r, err)
+		}
+	}
+	if found == nil {
+		return notFound("No event with this transaction ID is a step of an operation.")
+	}
+	v.Data = eventData{filters: c.filtersAround(&found.Events[0]), Operation: found}
+	return v
+}
+
+// step is one of an operation's steps as the console marks it.
+type step struct {
+	Name  string
+	State string // done, failed, missing or waiting
+}
+
+func (c *Console) steps(o *operation.Operation) (steps []step) {
+	for _, name := range event.Steps {
+		s := step{Name: name}
+		for i := range o.Events {
+			if e := &o.Events[i]; operation.StepOf(c.Events.Catalog, e) != name || s.State == "failed" {
+				continue
+			} else if s.State = "done"; e.Status == event.Failed {
+				s.State = "failed"
+			}
+		}
+		if slices.Contains(o.Missing, name) {
+			s.State = missingState(o)
+		}
+		if s.State != "" {
+			steps = append(steps, s)
+		}
+	}
+	return steps
+}
+
+func missingState(o *operation.Operation) string {
+	if o.Outcome == operation.Pending {
+		return "waiting"
+	}
+	return "missing"
+}
+
+// moment is a row of a timeline: an event, or a step that has none.
+type moment struct {
+	Event   *event.Event
+	After   time.Duration // since the start
+	Current bool
+	Missing step
+}
+
+// timeline puts each missing step where it would have happened.
+func (c *Console) timeline(o *operation.Operation, current *event.Event) (moments []moment) {
+	missing := o.Missing
+	addMissingBefore := func(order int) {
+		for ; len(missing) > 0 && slices.Index(event.Steps, missing[0]) < order; missing = missing[1:] {
+			moments = append(moments, moment{Missing: step{missing[0], missingState(o)}})
+		}
+	}
+	for i := range o.Events {
+		e := &o.Events[i]
+		if name := operation.StepOf(c.Events.Catalog, e); name != event.StepRateLimited {
+			addMissingBefore(slices.Index(event.Steps, name))
+		}
+		moments = append(moments, moment{Event: e, After: e.Time.Sub(o.StartedAt.Time), Current: current != nil && *e == *current})
+	}
+	addMissingBefore(len(event.Steps))
+	return moments
+}

@@ -1,0 +1,148 @@
+// Package export streams the CSV, and records each export in the log itself first.
+package export
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/otel-authlog/authlog/agent/internal/search"
+	"github.com/otel-authlog/authlog/internal/event"
+	"github.com/otel-authlog/authlog/internal/eventcsv"
+	"github.com/otel-authlog/authlog/internal/jsontree"
+	"github.com/otel-authlog/authlog/internal/sender"
+	"github.com/otel-authlog/authlog/internal/store"
+)
+
+const (
+	// DefaultLimit is the most rows of an export unless that is configured.
+	DefaultLimit = 10_000
+	// TruncatedHeader says whether more events matched than the file holds.
+	TruncatedHeader = "X-Export-Truncated"
+
+	recordTimeout = 15 * time.Second
+	// stallTimeout frees the store's snapshot from a client that has stopped reading.
+	stallTimeout = time.Minute
+	chunkSize    = 64 << 10
+)
+
+// How an export ends.
+const (
+	Complete  = "complete"
+	Truncated = "truncated"
+	Failed    = "failed"
+)
+
+// Exporter serves exports.
+type Exporter struct {
+	Events    search.Events
+	Collector *sender.Client
+	Limit     int // 0 for none
+	Ended     func(result string)
+	Logger    *slog.Logger
+}
+
+// Serve answers with the CSV that the request's parameters select, on behalf of an actor's type and ID.
+// It returns an error only if it has written nothing; a later failure breaks the connection.
+func (x *Exporter) Serve(w http.ResponseWriter, r *http.Request, actor event.Actor) error {
+	now := time.Now()
+	p := search.ParseParameters(r.URL.RawQuery, search.EventParameters("bom")...)
+	query, withBOM := p.Query(x.Events.Catalog, now), p.Bool("bom")
+	if p.Err != nil {
+		return p.Err
+	}
+	result := Failed
+	defer func() { x.Ended(result) }()
+
+	// The snapshot comes first, so that the record is not in its own file.
+	snapshot, err := x.Events.Reader.Snapshot(r.Context(), query)
+	if err != nil {
+		return err
+	}
+	defer snapshot.Close()
+	matches, err := snapshot.Search(r.Context(), store.Page{CountUpTo: x.Limit + 1})
+	if err != nil {
+		return err
+	}
+	truncated := x.Limit > 0 && matches.Count > x.Limit
+	actor.IP, _, _ = net.SplitHostPort(r.RemoteAddr)
+	actor.UserAgent = r.UserAgent()
+	if err := x.record(r.Context(), actor, p.Values, truncated); err != nil {
+		return fmt.Errorf("the export cannot be recorded in the log, so it is refused: %w", err)
+	}
+
+	w.Header().Set("Content-Type", "text/csv; charset=utf-8")
+	w.Header().Set("Content-Disposition", `attachment; filename="authlog-`+now.UTC().Format("20060102T150405Z")+`.csv"`)
+	w.Header().Set(TruncatedHeader, strconv.FormatBool(truncated))
+	if err := x.stream(r.Context(), w, snapshot, withBOM); err != nil {
+		x.Logger.Warn("an export broke off", "error", err)
+		breakConnection(w)
+	}
+	if result = Complete; truncated {
+		result = Truncated
+	}
+	return nil
+}
+
+func (x *Exporter) record(ctx context.Context, actor event.Actor, parameters url.Values, truncated bool) error {
+	query := jsontree.Group("query")
+	for _, name := range slices.Sorted(maps.Keys(parameters)) {
+		query.Items = append(query.Items, jsontree.Text(name, jsontree.Clean(strings.Join(parameters[name], ","))))
+	}
+	details := jsontree.Group("", query, jsontree.Node{Key: "truncated", Kind: jsontree.Bool, Text: strconv.FormatBool(truncated)})
+	record := event.Event{
+		ID: event.NewID(), Time: time.Now(), Name: event.NameExported, Status: event.Succeeded, Actor: actor, Details: details.JSON(),
+	}
+	ctx, cancel := context.WithTimeout(ctx, recordTimeout)
+	defer cancel()
+	answer, err := x.Collector.Send(ctx, record.AppendJSON(nil))
+	if err == nil && answer.Accepted != 1 {
+		return errors.New("the collector did not accept the record")
+	}
+	return err
+}
+
+func (x *Exporter) stream(ctx context.Context, w http.ResponseWriter, snapshot store.Snapshot, withBOM bool) error {
+	chunk := make([]byte, 0, 2*chunkSize)
+	if withBOM {
+		chunk = append(chunk, "\uFEFF"...)
+	}
+	chunk = eventcsv.AppendHeader(chunk)
+	flush := func() error {
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(stallTimeout))
+		_, err := w.Write(chunk)
+		chunk = chunk[:0]
+		return err
+	}
+	err := store.Walk(ctx, snapshot.Search, x.Limit, func(e *event.Event) error {
+		if chunk = eventcsv.AppendRow(chunk, e); len(chunk) < chunkSize {
+			return nil
+		}
+		return flush()
+	})
+	if err != nil {
+		return err
+	}
+	return flush()
+}
+
+// breakConnection resets the connection. A plain close would look like the file's end over HTTP/1.0,
+// which some proxies still speak.
+func breakConnection(w http.ResponseWriter) {
+	if connection, _, err := http.NewResponseController(w).Hijack(); err == nil {
+		if tcp, ok := connection.(*net.TCPConn); ok {
+			_ = tcp.SetLinger(0)
+		}
+		_ = connection.Close()
+	}
+	panic(http.ErrAbortHandler)
+}

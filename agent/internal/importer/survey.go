@@ -1,0 +1,68 @@
+package importer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"unicode/utf8"
+
+	"github.com/otel-authlog/authlog/internal/eventcsv"
+	"github.com/otel-authlog/authlog/internal/timeparse"
+)
+
+const settleOrder = "give --date-order dmy or --date-order mdy"
+
+// survey reads a CSV through to learn its encoding and the order of its dates.
+func (f *file) survey(ctx context.Context) error {
+	text, err := f.text()
+	if err != nil {
+		return err
+	}
+	if f.spool == nil {
+		defer f.close()
+	}
+	rows, err := eventcsv.NewReader(text)
+	if err != nil {
+		return err
+	}
+	var (
+		hasUTF8, hasOther bool
+		ambiguous         *eventcsv.Row
+		showing           = map[timeparse.Order]eventcsv.Row{} // a row that can only be read in this order
+	)
+	// A fault that ends the file is reported when sending gets there.
+	for row, err := rows.Next(); err == nil && ctx.Err() == nil; row, err = rows.Next() {
+		if valid := utf8.ValidString(row.JSON); !valid {
+			hasOther = true
+		} else if !hasUTF8 {
+			hasUTF8 = utf8.RuneCountInString(row.JSON) < len(row.JSON)
+		}
+		date, err := timeparse.Time(row.Time, timeparse.Options{})
+		if _, seen := showing[date.Order]; err == nil && !seen {
+			showing[date.Order] = row
+		} else if ambiguous == nil && errors.Is(err, timeparse.ErrAmbiguous) {
+			ambiguous = new(row)
+		}
+	}
+	f.windows1252 = hasOther && !hasUTF8
+
+	dayFirst, hasDayFirst := showing[timeparse.DayFirst]
+	monthFirst, hasMonthFirst := showing[timeparse.MonthFirst]
+	switch {
+	case f.times.Order == timeparse.DayFirst && hasMonthFirst:
+		return fmt.Errorf("line %d: %q has the month first, against --date-order dmy", monthFirst.Line, monthFirst.Time)
+	case f.times.Order == timeparse.MonthFirst && hasDayFirst:
+		return fmt.Errorf("line %d: %q has the day first, against --date-order mdy", dayFirst.Line, dayFirst.Time)
+	case f.times.Order != timeparse.UnknownOrder, ambiguous == nil:
+	case hasDayFirst && hasMonthFirst:
+		return fmt.Errorf("line %d has the day first and line %d the month, so %q in line %d could be either: "+
+			"write all dates in one order, which --date-order can then name", dayFirst.Line, monthFirst.Line, ambiguous.Time, ambiguous.Line)
+	case hasDayFirst:
+		f.times.Order = timeparse.DayFirst
+	case hasMonthFirst:
+		f.times.Order = timeparse.MonthFirst
+	default:
+		return fmt.Errorf("line %d: timestamp %q %w; %s", ambiguous.Line, ambiguous.Time, timeparse.ErrAmbiguous, settleOrder)
+	}
+	return ctx.Err()
+}

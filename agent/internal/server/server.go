@@ -1,0 +1,139 @@
+// Package server puts the agent together and runs it.
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/otel-authlog/authlog/agent/internal/access"
+	"github.com/otel-authlog/authlog/agent/internal/api"
+	"github.com/otel-authlog/authlog/agent/internal/console"
+	"github.com/otel-authlog/authlog/agent/internal/export"
+	"github.com/otel-authlog/authlog/agent/internal/metrics"
+	"github.com/otel-authlog/authlog/agent/internal/operation"
+	"github.com/otel-authlog/authlog/agent/internal/search"
+	"github.com/otel-authlog/authlog/internal/event"
+	"github.com/otel-authlog/authlog/internal/sender"
+	"github.com/otel-authlog/authlog/internal/store"
+	"github.com/otel-authlog/authlog/internal/web"
+)
+
+const (
+	baselineTimeout = 3 * time.Second
+	shutdownGrace   = 5 * time.Second
+)
+
+// Config is everything that the agent needs.
+type Config struct {
+	Listen      string
+	TLS         *tls.Config // nil for plain HTTP
+	Keys        []access.Key
+	Reader      store.Reader
+	Catalog     *event.Catalog
+	Retention   event.Retention
+	Collector   *sender.Client
+	ExportLimit int
+	PendingFor  time.Duration
+	Logger      *slog.Logger
+}
+
+type agent struct {
+	routes  []access.Route
+	guard   *access.Guard
+	metrics *metrics.Metrics
+}
+
+func newAgent(config Config) *agent {
+	events := search.Events{Reader: store.WithRetention(config.Reader, config.Retention), Catalog: config.Catalog}
+	operations := operation.Finder{Events: events, PendingFor: config.PendingFor}
+	a := &agent{guard: access.NewGuard(config.Keys), metrics: metrics.New(events.Reader, config.Catalog, config.Logger)}
+	exporter := &export.Exporter{
+		Events: events, Collector: config.Collector, Limit: config.ExportLimit, Ended: a.metrics.ExportEnded, Logger: config.Logger,
+	}
+	pages := &console.Console{
+		Events: events, Operations: operations, Exporter: exporter, Limits: a.metrics.Limits,
+		Guard: a.guard, Retention: config.Retention, CollectorURL: config.Collector.EventsURL(), Logger: config.Logger,
+	}
+	a.routes = append((&api.API{Events: events, Operations: operations, Exporter: exporter, Metrics: a.metrics.Handler()}).Routes(), pages.Routes()...)
+	return a
+}
+
+// handler is the only place where a route is mounted, so none can miss the guard.
+func (a *agent) handler() http.Handler {
+	mux := http.NewServeMux()
+	for _, route := range a.routes {
+		mux.Handle(route.Pattern, a.guard.Protect(route))
+	}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Security-Policy", "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "+
+			"connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'")
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		w.Header().Set("Referrer-Policy", "same-origin")
+		w.Header().Set("Cache-Control", "no-store")
+		mux.ServeHTTP(w, r)
+	})
+}
+
+// Run serves until ctx ends. It starts whether or not the store can be read.
+func Run(ctx context.Context, config Config) error {
+	listener, err := listen(ctx, config)
+	if err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancel(ctx)
+	var running sync.WaitGroup
+	defer running.Wait()
+	defer stop()
+
+	a := newAgent(config)
+	// Before the first answer, so that an event sent after a ready probe is never taken for history.
+	baseline, cancel := context.WithTimeout(ctx, baselineTimeout)
+	a.metrics.Poll(baseline)
+	cancel()
+	running.Go(func() { a.metrics.Run(ctx) })
+
+	server := &http.Server{
+		Handler: a.handler(), TLSConfig: config.TLS, ErrorLog: slog.NewLogLogger(config.Logger.Handler(), slog.LevelWarn),
+		ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
+	}
+	running.Go(func() {
+		<-ctx.Done()
+		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
+		defer cancel()
+		if server.Shutdown(grace) != nil {
+			_ = server.Close()
+		}
+	})
+	if config.TLS != nil {
+		config.Logger.Info("the agent is listening", "url", "https://"+listener.Addr().String())
+		err = server.ServeTLS(listener, "", "")
+	} else {
+		config.Logger.Info("the agent is listening", "url", "http://"+listener.Addr().String())
+		err = server.Serve(listener)
+	}
+	if errors.Is(err, http.ErrServerClosed) {
+		return nil
+	}
+	return err
+}
+
+func listen(ctx context.Context, config Config) (net.Listener, error) {
+	if _, _, err := net.SplitHostPort(config.Listen); err != nil {
+		return nil, fmt.Errorf("--listen (AUTHLOG_LISTEN) %q is not allowed: use host:port, as in 127.0.0.1:8471", config.Listen)
+	}
+	if len(config.Keys) == 0 && !web.IsLoopback(config.Listen) {
+		return nil, fmt.Errorf("--listen (AUTHLOG_LISTEN) %s is beyond loopback, where anyone could read the log: set AUTHLOG_ACCESS_KEYS, or listen on 127.0.0.1", config.Listen)
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", config.Listen)
+	if err != nil {
+		return nil, fmt.Errorf("--listen (AUTHLOG_LISTEN): %w", err)
+	}
+	return listener, nil
+}

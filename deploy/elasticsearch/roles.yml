@@ -1,0 +1,21 @@
+# The least roles for a log with the default prefix, in the form of Elasticsearch's config/roles.yml.
+# Each value is also a valid body for PUT _security/role/NAME.
+
+# For `authlog setup elasticsearch`. ILM deletes with the rights of whoever last saved the policy.
+authlog_setup:
+  cluster: [manage_ilm, manage_index_templates]
+  indices:
+    - names: ["authlog-2*"]
+      privileges: [manage]
+
+# For the collector. With this role alone, set AUTHLOG_ELASTICSEARCH_SETUP=false.
+authlog_writer:
+  indices:
+    - names: ["authlog-2*"]
+      privileges: [create_doc, auto_configure]
+
+# For the agent.
+authlog_reader:
+  indices:
+    - names: ["authlog-2*"]
+      privileges: [read]

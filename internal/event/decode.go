@@ -1,0 +1,292 @@
+package event
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/otel-authlog/authlog/internal/jsontree"
+	"github.com/otel-authlog/authlog/internal/timeparse"
+)
+
+const (
+	maxSize  = 256 << 10
+	maxDepth = 32
+)
+
+// parseLimits leave room for an event that is sent back from the log: it has gained derived fields, and its
+// own fields sit one level down, in details.
+var parseLimits = jsontree.Limits{Depth: maxDepth + 1, Size: 3 * maxSize}
+
+var (
+	errTooLarge = errors.New("the event is over 256 KiB")
+	errTooDeep  = errors.New("the event is more than 32 levels deep")
+)
+
+// Decoder reads events from JSON and from log records. The zero value is ready; it is not safe for concurrent use.
+type Decoder struct {
+	// Event is the last event read.
+	Event Event
+	// Details is Event.Details as a tree, valid until the next event is read. Call SaveDetails after changing it.
+	Details jsontree.Node
+	// Times settles what a timestamp leaves open.
+	Times timeparse.Options
+
+	parser   jsontree.Parser
+	claims   [FieldCount + 1]claim
+	given    []jsontree.Node // members of the sender's details
+	leftover []jsontree.Node // everything else that is no known field
+	size     int
+	buffer   []byte
+}
+
+var decoders = sync.Pool{New: func() any { return new(Decoder) }}
+
+// BorrowDecoder returns a decoder whose buffers are warm. Call Return when done with it.
+func BorrowDecoder() *Decoder { return decoders.Get().(*Decoder) }
+
+// Return hands back a borrowed decoder.
+func (d *Decoder) Return() { decoders.Put(d) }
+
+// claim is the value that holds a field so far.
+type claim struct {
+	distance int
+	group    string // as sent
+	value    jsontree.Node
+}
+
+// JSON reads one event. It leaves ID empty if the sender gave none. Text that is not JSON gives a
+// *jsontree.SyntaxError; any other error says which field is wrong and what is allowed.
+func (d *Decoder) JSON(text string, now time.Time) error {
+	d.reset()
+	root, err := d.parse(text)
+	if err != nil {
+		return err
+	}
+	if root.Kind != jsontree.Object {
+		return fmt.Errorf("an event is a JSON object, not %s", root.Kind)
+	}
+	for i := range root.Items {
+		d.member(&root.Items[i], 0)
+	}
+	return d.finish(time.Time{}, now)
+}
+
+// SaveDetails writes the Details tree to the event.
+func (d *Decoder) SaveDetails() {
+	if len(d.Details.Items) == 0 {
+		d.Event.Details = ""
+		return
+	}
+	d.Details.MergeRepeats()
+	if d.buffer = d.Details.Append(d.buffer[:0]); string(d.buffer) != d.Event.Details {
+		d.Event.Details = string(d.buffer)
+	}
+}
+
+// Replace sets a field, and keeps the sender's value in the Details tree under the field's path.
+func (d *Decoder) Replace(f Field, value string) {
+	text := d.Event.Text(f)
+	if *text != "" && *text != value {
+		d.Details.Items = append(d.Details.Items, grouped(fields[f].group, jsontree.Text(fields[f].key, *text)))
+	}
+	*text = value
+}
+
+func (d *Decoder) reset() {
+	d.parser.Reset()
+	d.Event, d.claims, d.given, d.leftover, d.size = Event{}, [FieldCount + 1]claim{}, d.given[:0], d.leftover[:0], 0
+}
+
+func (d *Decoder) parse(text string) (jsontree.Node, error) {
+	root, size, err := d.parser.Parse(text, parseLimits)
+	d.size += size
+	switch {
+	case errors.Is(err, jsontree.ErrTooDeep):
+		return root, errTooDeep
+	case errors.Is(err, jsontree.ErrTooLarge):
+		return root, errTooLarge
+	}
+	return root, err
+}
+
+// member files one member of the event under a field or under details. origin adds to its spelling's distance.
+func (d *Decoder) member(member *jsontree.Node, origin int) {
+	if s, ok := lookUp("", member.Key); ok {
+		d.offer(s.field, claim{origin + s.distance, "", *member})
+		return
+	}
+	group, key, isDotted := strings.Cut(member.Key, ".")
+	at := slices.IndexFunc(groups, func(name string) bool { return keyIs(group, name) })
+	if at < 0 {
+		d.leftover = append(d.leftover, *member)
+		return
+	}
+	name, items, distance := groups[at], member.Items, documented
+	if group != name {
+		distance = respelled
+	}
+	switch {
+	case isDotted:
+		items, distance = []jsontree.Node{*member}, max(distance, dotted)
+		items[0].Key = key
+	case name == "request" || name == "error" || member.Kind != jsontree.Object && !member.IsAbsent():
+		d.leftover = append(d.leftover, *member)
+		return
+	}
+	if name == PathDetails {
+		d.given = append(d.given, items...)
+		return
+	}
+	for _, item := range items {
+		if s, ok := lookUp(name, item.Key); ok {
+			d.offer(s.field, claim{origin + max(distance, s.distance), group, item})
+		} else {
+			d.leftover = append(d.leftover, grouped(group, item))
+		}
+	}
+}
+
+// groups are the objects whose members may also come as dotted keys.
+var groups = []string{"actor", "user", PathDetails, "request", "error"}
+
+// offer gives a field to the value with the nearest spelling. A value that loses, or has the wrong type, is kept.
+func (d *Decoder) offer(f Field, offered claim) {
+	value, held := &offered.value, &d.claims[f]
+	if value.IsAbsent() {
+		return
+	}
+	fits := value.Kind == jsontree.String || value.Kind == jsontree.Number && (f.isID() || f == fieldTime)
+	if fits && (held.distance == unset || offered.distance < held.distance) {
+		*held, offered = offered, *held
+	}
+	if offered.distance != unset && (!fits || offered.value.Text != held.value.Text) {
+		d.leftover = append(d.leftover, grouped(offered.group, offered.value))
+	}
+}
+
+func grouped(group string, member jsontree.Node) jsontree.Node {
+	if group == "" {
+		return member
+	}
+	return jsontree.Group(group, member)
+}
+
+// finish builds and checks the event. recorded is its time if no field gives one, and may be zero.
+func (d *Decoder) finish(recorded, now time.Time) error {
+	e := &d.Event
+	for f := range FieldCount {
+		*e.Text(f) = d.claims[f].value.Text
+	}
+	assigned, err := d.readTime(recorded, now)
+	if err != nil {
+		return err
+	}
+	d.collectDetails(assigned)
+	cameFromLog := e.TargetUser != "" && e.Category != ""
+	switch {
+	case d.size > parseLimits.Size, d.size > maxSize && !cameFromLog:
+		return errTooLarge
+	case d.Details.Depth() > maxDepth:
+		return errTooDeep
+	}
+	if err := d.checkRequired(); err != nil {
+		return err
+	}
+	d.SaveDetails()
+	return nil
+}
+
+func (d *Decoder) readTime(recorded, now time.Time) (assigned bool, err error) {
+	at := recorded
+	if text := d.claims[fieldTime].value.Text; strings.TrimSpace(text) != "" {
+		parsed, err := timeparse.Time(text, d.Times)
+		if errors.Is(err, timeparse.ErrAmbiguous) {
+			return false, fmt.Errorf("timestamp %s %w; write the year first, as in 2026-12-20", quote(text), err)
+		} else if err != nil {
+			return false, fmt.Errorf("timestamp %s %w", quote(text), err)
+		}
+		at = parsed.Time
+	} else if assigned = at.IsZero(); assigned {
+		at = now
+	}
+	d.Event.Time = time.UnixMilli(at.UnixMilli()).UTC()
+	if d.Event.Time.After(now.Add(MaxAhead)) {
+		return false, fmt.Errorf("timestamp %s is more than a day ahead", d.Event.Time.Format(TimeLayout))
+	}
+	return assigned, nil
+}
+
+var timeAssignedMark = jsontree.Node{Key: "timeAssigned", Kind: jsontree.Bool, Text: "true"}
+
+// collectDetails puts the mark of an assigned time first, where Event.TimeAssigned looks for it.
+func (d *Decoder) collectDetails(assigned bool) {
+	isMark := func(n jsontree.Node) bool { return n.Key == timeAssignedMark.Key && n.Equal(&timeAssignedMark) }
+	items := d.Details.Items[:0]
+	if assigned || slices.ContainsFunc(d.given, isMark) || slices.ContainsFunc(d.leftover, isMark) {
+		items = append(items, timeAssignedMark)
+	}
+	d.Details = jsontree.Group("", append(append(items, d.given...), d.leftover...)...)
+	d.Details.MergeRepeats()
+}
+
+func (d *Decoder) checkRequired() error {
+	const statuses = "use succeeded or failed"
+	e := &d.Event
+	if strings.TrimSpace(e.Name) == "" {
+		e.Name = ""
+	}
+	switch Enum(e.Status) {
+	case Succeeded, "success":
+		e.Status = Succeeded
+	case Failed, "failure":
+		e.Status = Failed
+	case "":
+		if kind, ok := d.mistyped(FieldStatus); ok {
+			return fmt.Errorf("status is %s: %s", kind, statuses)
+		}
+		failure := Member(&d.Details, "error")
+		if !IsRateLimit(Enum(e.Name)) && (failure == nil || failure.Kind != jsontree.Object) {
+			if e.Name == "" {
+				return errors.New("name and status are missing: give the event's name, and succeeded or failed")
+			}
+			return errors.New("status is missing: " + statuses)
+		}
+		e.Status = Failed
+	default:
+		return fmt.Errorf("status %s is not allowed: %s", quote(e.Status), statuses)
+	}
+	if e.Name != "" {
+		return nil
+	}
+	operation := MemberEnum(Member(&d.Details, "request"), "operation")
+	if kind, ok := d.mistyped(FieldName); ok {
+		return fmt.Errorf("name is %s: use text such as fido2.authentication.verified", kind)
+	} else if e.Status != Failed || operation == "" {
+		return errors.New("name is missing: only a failure with a request.operation needs none")
+	} else if !slices.Contains(RequestOperations, operation) {
+		return fmt.Errorf("name is missing, and request.operation %s is not allowed: use %s",
+			quote(operation), strings.Join(RequestOperations, ", "))
+	}
+	return nil
+}
+
+// mistyped finds a value that was sent for a top-level field but did not fit it.
+func (d *Decoder) mistyped(f Field) (jsontree.Kind, bool) {
+	sent := jsontree.Group("", d.leftover...)
+	if value := Member(&sent, fields[f].key); value != nil {
+		return value.Kind, true
+	}
+	return 0, false
+}
+
+// quote shows a sender's value in a message. Only a short, plain one is shown, as other text may hide a secret.
+func quote(text string) string {
+	if len(text) > 48 || strings.ContainsAny(text, `"={`) {
+		return fmt.Sprintf("(%d bytes of text)", len(text))
+	}
+	return fmt.Sprintf("%q", text)
+}

@@ -1,0 +1,220 @@
+package event
+
+import (
+	"errors"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"go.opentelemetry.io/collector/pdata/pcommon"
+	"go.opentelemetry.io/collector/pdata/plog"
+
+	"github.com/otel-authlog/authlog/internal/jsontree"
+)
+
+const (
+	attributeDetails = "authlog.details"
+	// attributeOriginal holds the unparsed line, secrets and all, where a receiver is told to keep it.
+	attributeOriginal = "log.record.original"
+	// receiverSlack covers what our receiver adds to an event after it has checked the size as sent.
+	receiverSlack = maxSize
+)
+
+var fieldsByAttribute = func() map[string]Field {
+	byAttribute := map[string]Field{}
+	for f, name := range fields {
+		byAttribute[name.attribute] = Field(f)
+	}
+	return byAttribute
+}()
+
+// WriteRecord makes a log record hold the event and nothing else.
+func (e *Event) WriteRecord(record plog.LogRecord) {
+	if record.Body().Type() != pcommon.ValueTypeEmpty {
+		pcommon.NewValueEmpty().MoveTo(record.Body())
+	}
+	record.Attributes().Clear()
+	record.Attributes().EnsureCapacity(int(FieldCount) - 2)
+	e.UpdateRecord(record, &Event{})
+}
+
+// UpdateRecord changes a record that holds exactly the event old, which is cheaper than writing it anew.
+func (e *Event) UpdateRecord(record plog.LogRecord, old *Event) {
+	// A record cannot hold a time before 1970, and 0 means none. Such an event is expired either way.
+	record.SetTimestamp(pcommon.Timestamp(max(e.Time.UnixMilli(), 1) * int64(time.Millisecond)))
+	record.SetEventName(e.Name)
+	attributes := record.Attributes()
+	update := func(attribute, text, oldText string) {
+		if text == oldText {
+			return
+		} else if text == "" {
+			attributes.Remove(attribute)
+		} else {
+			attributes.PutStr(attribute, text)
+		}
+	}
+	for f := range FieldCount {
+		if f != FieldName {
+			update(fields[f].attribute, *e.Text(f), *old.Text(f))
+		}
+	}
+	update(attributeDetails, e.Details, old.Details)
+}
+
+// IsClassified reports whether a record has been through the processor.
+func IsClassified(record plog.LogRecord) bool {
+	_, ok := record.Attributes().Get(fields[FieldTargetUser].attribute)
+	return ok
+}
+
+// Record reads the event in a log record of any origin. Attributes win over a map or JSON body, and both over the
+// record's own event name and time. A body of plain text is kept as details.message, cut where it gives a secret.
+//
+// exact reports that the record holds just what WriteRecord would write. Errors are as for JSON.
+func (d *Decoder) Record(record plog.LogRecord, resource pcommon.Resource, secrets *Secrets, now time.Time) (exact bool, err error) {
+	d.reset()
+	exact = record.Body().Type() == pcommon.ValueTypeEmpty
+	var detailsText, statusText string
+	for key, value := range record.Attributes().All() {
+		f, known := fieldsByAttribute[key]
+		switch isText := value.Type() == pcommon.ValueTypeStr; {
+		case known && isText && f != FieldName && d.claims[f].distance == unset:
+			text := jsontree.Clean(value.Str())
+			d.size += jsontree.Weight(text)
+			d.offer(f, claim{documented, fields[f].group, jsontree.Text(fields[f].key, text)})
+			exact = exact && text != "" && text == value.Str()
+			if f == FieldStatus {
+				statusText = text
+			}
+		case key == attributeDetails && isText && detailsText == "":
+			detailsText = value.Str()
+			details, err := d.parse(detailsText)
+			if err != nil {
+				return false, err
+			}
+			details.Key = PathDetails
+			d.member(&details, 0)
+		default:
+			exact = false
+			d.attribute(key, value)
+		}
+	}
+	if exact {
+		d.size -= receiverSlack
+	}
+	bodyErr := d.body(record.Body(), secrets)
+	if name := record.EventName(); name != "" {
+		d.offer(FieldName, claim{inEventName, "", jsontree.Text("eventName", jsontree.Clean(name))})
+	}
+	d.context(record, resource)
+	var recorded time.Time
+	if record.Timestamp() != 0 {
+		recorded = record.Timestamp().AsTime()
+	}
+	d.Event.Details = detailsText // spares SaveDetails a copy when nothing changes
+	if err := d.finish(recorded, now); err != nil || errors.Is(bodyErr, errTooDeep) || errors.Is(bodyErr, errTooLarge) {
+		if bodyErr != nil {
+			return false, bodyErr
+		}
+		return false, err
+	}
+	return exact && d.Event.Details == detailsText && d.Event.Status == statusText, nil
+}
+
+func (d *Decoder) attribute(key string, value pcommon.Value) {
+	if key == attributeOriginal {
+		return
+	}
+	member := d.node(key, value, 1)
+	if f, known := fieldsByAttribute[key]; known {
+		member.Key = fields[f].key
+		d.offer(f, claim{documented, fields[f].group, member})
+		return
+	}
+	d.member(&member, inAttributes)
+}
+
+// body files the members of a map or JSON body, or else keeps the body as a message.
+// It returns why a body that looks like JSON could not be read.
+func (d *Decoder) body(body pcommon.Value, secrets *Secrets) (err error) {
+	var root jsontree.Node
+	if text, isText := bodyText(body); !isText {
+		root = d.node("message", body, 0)
+	} else {
+		if strings.HasPrefix(strings.TrimLeft(text, " \t\r\n"), "{") {
+			root, err = d.parse(text)
+		}
+		if root.Kind != jsontree.Object {
+			root = jsontree.Text("message", secrets.cutAtAssignment(jsontree.Clean(text)))
+		}
+	}
+	if root.Kind != jsontree.Object {
+		if !root.IsAbsent() {
+			d.leftover = append(d.leftover, root)
+		}
+		return err
+	}
+	for i := range root.Items {
+		d.member(&root.Items[i], inBody)
+	}
+	return nil
+}
+
+func bodyText(body pcommon.Value) (string, bool) {
+	switch body.Type() {
+	case pcommon.ValueTypeStr:
+		return strings.TrimPrefix(body.Str(), "\uFEFF"), true
+	case pcommon.ValueTypeBytes:
+		return strings.TrimPrefix(string(body.Bytes().AsRaw()), "\uFEFF"), true
+	default:
+		return "", false
+	}
+}
+
+// context keeps what ties the event to the sender's other telemetry.
+func (d *Decoder) context(record plog.LogRecord, resource pcommon.Resource) {
+	if id := record.TraceID(); !id.IsEmpty() {
+		d.leftover = append(d.leftover, jsontree.Text("traceId", id.String()))
+	}
+	if id := record.SpanID(); !id.IsEmpty() {
+		d.leftover = append(d.leftover, jsontree.Text("spanId", id.String()))
+	}
+	if name, ok := resource.Attributes().Get("service.name"); ok {
+		d.leftover = append(d.leftover, jsontree.Group("service", jsontree.Text("name", jsontree.Clean(name.AsString()))))
+	}
+}
+
+// node converts a pdata value. It stops once a limit is passed, by enough for finish to see it.
+func (d *Decoder) node(key string, value pcommon.Value, depth int) jsontree.Node {
+	node := jsontree.Node{Key: jsontree.Clean(key)}
+	if depth > parseLimits.Depth+1 || d.size > parseLimits.Size {
+		return node
+	}
+	switch value.Type() {
+	case pcommon.ValueTypeEmpty:
+	case pcommon.ValueTypeBool:
+		node.Kind, node.Text = jsontree.Bool, value.AsString()
+	case pcommon.ValueTypeInt:
+		node.Kind, node.Text = jsontree.Number, value.AsString()
+	case pcommon.ValueTypeDouble:
+		node.Kind, node.Text = jsontree.Number, value.AsString()
+		if number := value.Double(); math.IsNaN(number) || math.IsInf(number, 0) {
+			node.Kind, node.Text = jsontree.String, strconv.FormatFloat(number, 'g', -1, 64)
+		}
+	case pcommon.ValueTypeMap:
+		node.Kind = jsontree.Object
+		for key, member := range value.Map().All() {
+			node.Items = append(node.Items, d.node(key, member, depth+1))
+		}
+	case pcommon.ValueTypeSlice:
+		node.Kind = jsontree.Array
+		for _, element := range value.Slice().All() {
+			node.Items = append(node.Items, d.node("", element, depth+1))
+		}
+	default:
+		node.Kind, node.Text = jsontree.String, jsontree.Clean(value.AsString())
+	}
+	d.size += jsontree.Weight(node.Key) + jsontree.Weight(node.Text) + len(`"":,`)
+	return node
+}

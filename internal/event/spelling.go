@@ -1,0 +1,123 @@
+package event
+
+import (
+	"strings"
+
+	"github.com/otel-authlog/authlog/internal/jsontree"
+)
+
+// fieldTime lets the decoder treat the timestamp like a text field until it is parsed.
+const fieldTime = FieldCount
+
+// How far a key is from the documented one. The nearest spelling wins a field.
+const (
+	unset = iota
+	documented
+	dotted
+	respelled
+	aliased
+)
+
+// What the parts of a log record add to that distance, so that each loses to all spellings of the one before.
+const (
+	inAttributes = documented // which puts them behind the semantic names
+	inBody       = inAttributes + aliased
+	inEventName  = inBody + aliased + 1
+)
+
+type spelling struct {
+	field    Field
+	distance int
+}
+
+type groupedKey struct{ group, key string }
+
+var documentedKeys, foldedKeys = spellings()
+
+func spellings() (exact map[groupedKey]Field, folded map[groupedKey]spelling) {
+	exact = map[groupedKey]Field{{"", PathTime}: fieldTime}
+	for f, name := range fields {
+		exact[groupedKey{name.group, name.key}] = Field(f)
+	}
+	folded = map[groupedKey]spelling{
+		{"user", "loginid"}:  {FieldUsername, aliased},
+		{"actor", "loginid"}: {FieldActorName, aliased},
+	}
+	for name, f := range exact {
+		folded[groupedKey{name.group, FoldKey(name.key)}] = spelling{f, respelled}
+	}
+	return exact, folded
+}
+
+// lookUp finds the field that a key of the event, or of its actor or user group, stands for.
+func lookUp(group, key string) (spelling, bool) {
+	if f, ok := documentedKeys[groupedKey{group, key}]; ok {
+		return spelling{f, documented}, true
+	}
+	var buffer [64]byte
+	s, ok := foldedKeys[groupedKey{group, string(appendFolded(buffer[:0], key))}]
+	return s, ok
+}
+
+// KnownPath returns the documented path for any spelling of a field, the timestamp or details.
+func KnownPath(path string) (string, bool) {
+	group, key, isDotted := strings.Cut(path, ".")
+	if !isDotted {
+		group, key = "", path
+	}
+	s, ok := lookUp(FoldKey(group), key)
+	switch {
+	case ok && s.field == fieldTime:
+		return PathTime, true
+	case ok:
+		return s.field.Path(), true
+	}
+	return PathDetails, keyIs(path, PathDetails)
+}
+
+// FoldKey returns a key without letter case, spaces, _ and -.
+func FoldKey(key string) string { return string(appendFolded(nil, key)) }
+
+func appendFolded(dst []byte, key string) []byte {
+	for i := range len(key) {
+		switch c := key[i]; {
+		case c == '_', c == '-', c == ' ':
+		case 'A' <= c && c <= 'Z':
+			dst = append(dst, c+'a'-'A')
+		default:
+			dst = append(dst, c)
+		}
+	}
+	return dst
+}
+
+func keyIs(key, folded string) bool {
+	var buffer [64]byte
+	return len(key) >= len(folded) && string(appendFolded(buffer[:0], key)) == folded
+}
+
+// Member returns the member of an object that key names in any spelling, or nil if it is absent.
+func Member(object *jsontree.Node, key string) *jsontree.Node {
+	if member := object.Get(key); !member.IsAbsent() {
+		return member
+	}
+	if object == nil || object.Kind != jsontree.Object {
+		return nil
+	}
+	var buffer [64]byte
+	folded := string(appendFolded(buffer[:0], key))
+	for i := range object.Items {
+		if member := &object.Items[i]; keyIs(member.Key, folded) && !member.IsAbsent() {
+			return member
+		}
+	}
+	return nil
+}
+
+// MemberEnum returns a text member as an Enum, or "".
+func MemberEnum(object *jsontree.Node, key string) string {
+	if member := Member(object, key); member != nil && member.Kind == jsontree.String {
+		return Enum(member.Text)
+	}
+	return ""
+}

@@ -1,0 +1,63 @@
+package event
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"go.opentelemetry.io/collector/pdata/pcommon"
+	"go.opentelemetry.io/collector/pdata/plog"
+
+	"github.com/otel-authlog/authlog/internal/jsontree"
+)
+
+const keyRaw = "raw"
+
+// Unreadable returns the log.unreadable event that stands for text which is no valid event. It has no ID yet.
+func Unreadable(text string, cause error, secrets *Secrets, now time.Time, origin ...jsontree.Node) Event {
+	details := jsontree.Group("", slices.Concat([]jsontree.Node{timeAssignedMark, jsontree.Text(keyRaw, secrets.scrub(text))}, origin)...)
+	return Event{
+		Time:    time.UnixMilli(now.UnixMilli()).UTC(),
+		Name:    NameUnreadable,
+		Status:  Failed,
+		Reason:  jsontree.Clean(cause.Error()),
+		Details: details.JSON(),
+	}
+}
+
+// UnreadableRecord is Unreadable for a log record. The text is its body if that is all that the sender gave,
+// or else its parts as one JSON object.
+func UnreadableRecord(record plog.LogRecord, resource pcommon.Resource, cause error, secrets *Secrets, now time.Time) Event {
+	var d Decoder
+	d.context(record, resource)
+	parts := jsontree.Group("")
+	if name := record.EventName(); name != "" {
+		parts.Items = append(parts.Items, jsontree.Text("eventName", jsontree.Clean(name)))
+	}
+	for key, value := range record.Attributes().All() {
+		if slices.Contains(originAttributes, key) {
+			d.leftover = append(d.leftover, jsontree.Text(key, jsontree.Clean(value.AsString())))
+		} else if key != attributeOriginal {
+			parts.Items = append(parts.Items, d.node(key, value, 1))
+		}
+	}
+	text, isText := bodyText(record.Body())
+	if isText && len(parts.Items) == 0 {
+		return Unreadable(text, cause, secrets, now, d.leftover...)
+	}
+	body := d.node("message", record.Body(), 0)
+	if parsed, err := d.parse(text); err == nil && parsed.Kind == jsontree.Object {
+		body = parsed
+	} else if isText {
+		body = jsontree.Text("message", secrets.scrub(strings.TrimSpace(text)))
+	}
+	if body.Kind == jsontree.Object {
+		parts.Items = append(parts.Items, body.Items...)
+	} else if !body.IsAbsent() {
+		parts.Items = append(parts.Items, body)
+	}
+	return Unreadable(parts.JSON(), cause, secrets, now, d.leftover...)
+}
+
+// originAttributes say where a line came from. A receiver adds them, not the sender.
+var originAttributes = []string{"log.file.name", "log.file.path", "syslog.hostname", "syslog.appname"}

@@ -1,0 +1,107 @@
+package eventcsv
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+)
+
+// maxRow bounds memory where a quote is never closed or a line never ends.
+const maxRow = 32 << 20
+
+var errUnclosed = errors.New("a quote is never closed, or the file is cut off")
+
+// rowReader reads RFC 4180 leniently. encoding/csv would turn each CRLF inside a cell into LF.
+type rowReader struct {
+	source    *bufio.Reader
+	separator byte
+	line      int // of the next byte, from 1
+
+	text []byte // of all cells of the row
+	ends []int  // of each cell in text
+}
+
+type row struct {
+	cells []string
+	line  int
+	ended bool // by a line break, so it was not cut off
+}
+
+// next returns io.EOF after the last row.
+func (r *rowReader) next() (row, error) {
+	if _, err := r.source.Peek(1); err != nil {
+		return row{}, err
+	}
+	current := row{line: r.line}
+	r.text, r.ends = r.text[:0], r.ends[:0]
+	for {
+		end, err := r.readCell()
+		if err != nil && !errors.Is(err, io.EOF) {
+			return row{}, fmt.Errorf("line %d: %w", current.line, err)
+		}
+		if r.ends = append(r.ends, len(r.text)); err != nil || end != r.separator {
+			current.ended = err == nil
+			break
+		}
+	}
+	text, start := string(r.text), 0
+	current.cells = make([]string, len(r.ends))
+	for i, end := range r.ends {
+		current.cells[i], start = text[start:end], end
+	}
+	return current, nil
+}
+
+// readCell returns the separator or line break that ends the cell. Spaces around quotes are no part of it.
+func (r *rowReader) readCell() (end byte, err error) {
+	start, mayOpen, closedAt := len(r.text), true, -1
+	for {
+		c, err := r.source.ReadByte()
+		switch {
+		case err != nil || c == r.separator:
+			return c, err
+		case len(r.text)+len(r.ends) > maxRow:
+			return 0, fmt.Errorf("the row is over %d MiB", maxRow>>20)
+		case c == '\r' || c == '\n':
+			if c == '\r' {
+				r.skip('\n')
+			}
+			r.line++
+			return '\n', nil
+		case c == '"' && mayOpen:
+			r.text = r.text[:start]
+			if err := r.readQuoted(); err != nil {
+				return 0, err
+			}
+			mayOpen, closedAt = false, len(r.text)
+		case c != ' ' || closedAt != len(r.text):
+			r.text, mayOpen = append(r.text, c), mayOpen && c == ' '
+		}
+	}
+}
+
+func (r *rowReader) readQuoted() error {
+	for len(r.text) <= maxRow {
+		part, err := r.source.ReadSlice('"')
+		r.text, r.line = append(r.text, part...), r.line+bytes.Count(part, []byte{'\n'})
+		if errors.Is(err, io.EOF) {
+			break
+		} else if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
+			return err
+		} else if err == nil && !r.skip('"') {
+			r.text = r.text[:len(r.text)-1]
+			return nil
+		}
+	}
+	return errUnclosed
+}
+
+func (r *rowReader) skip(c byte) bool {
+	if ahead, _ := r.source.Peek(1); len(ahead) == 0 || ahead[0] != c {
+		return false
+	}
+	_, _ = r.source.Discard(1)
+	return true
+}

@@ -1,0 +1,163 @@
+package sqlite
+
+import (
+	"bytes"
+	"context"
+	"database/sql"
+	"math"
+
+	"github.com/otel-authlog/authlog/internal/event"
+	"github.com/otel-authlog/authlog/internal/jsontree"
+	"github.com/otel-authlog/authlog/internal/store"
+)
+
+// The free-text index lists, for each block of consecutive event IDs, every distinct folded text with the events
+// that hold it. A block is written once, when it is full, so the index costs no random writes, and a search is a
+// plain scan of bytes. The last, open block is built when it is searched.
+//
+// A list is a run of entries: entryStart, the text, textEnd, and two bytes for each event's place in the block.
+// The marks never occur in UTF-8 and the places are continuation bytes, with which no text starts, so a search
+// can only ever match inside a text.
+const (
+	blockBits    = 9
+	entryStart   = 0xFE
+	textEnd      = 0xFF
+	continuation = 0x80
+)
+
+type block struct {
+	firstTime, lastTime int64
+	ids, texts          []byte // lists of event and transaction IDs, and of all other texts
+}
+
+// buildBlock returns nil if the block has no events.
+func buildBlock(ctx context.Context, tx *sql.Tx, number int64) (*block, error) {
+	events, rowIDs, err := readEvents(ctx, tx, kindsByID{}, "WHERE id >= ? AND id < ?", number<<blockBits, (number+1)<<blockBits)
+	if err != nil || len(events) == 0 {
+		return nil, err
+	}
+	b := &block{firstTime: math.MaxInt64, lastTime: math.MinInt64}
+	ids, texts := newTextList(), newTextList()
+	var parser jsontree.Parser
+	for i := range events {
+		e, place := &events[i], rowIDs[i]-number<<blockBits
+		b.firstTime, b.lastTime = min(b.firstTime, e.Time.UnixMilli()), max(b.lastTime, e.Time.UnixMilli())
+		ids.add(e.ID, place)
+		ids.add(e.TransactionID, place)
+		details, err := event.ParseDetails(&parser, e.Details)
+		if err != nil {
+			return nil, err
+		}
+		store.Texts(e, &details, func(text string) { texts.add(text, place) })
+	}
+	b.ids, b.texts = ids.encode(), texts.encode()
+	return b, nil
+}
+
+// sealBlock writes a block's row to match its events.
+func sealBlock(ctx context.Context, tx *sql.Tx, number int64) error {
+	b, err := buildBlock(ctx, tx, number)
+	if err != nil {
+		return err
+	} else if b == nil {
+		_, err = tx.ExecContext(ctx, "DELETE FROM text_blocks WHERE id = ?", number)
+		return err
+	}
+	_, err = tx.ExecContext(ctx, "REPLACE INTO text_blocks VALUES (?, ?, ?, ?, ?)", number, b.firstTime, b.lastTime, b.ids, b.texts)
+	return err
+}
+
+type textList struct {
+	index   map[string]int
+	entries []textEntry
+}
+
+type textEntry struct {
+	text   string
+	places []byte
+}
+
+func newTextList() *textList { return &textList{index: make(map[string]int, 2<<blockBits)} }
+
+func (l *textList) add(text string, place int64) {
+	if text == "" {
+		return
+	}
+	at, seen := l.index[text]
+	if !seen {
+		at, l.index[text], l.entries = len(l.entries), len(l.entries), append(l.entries, textEntry{text: text})
+	}
+	l.entries[at].places = append(l.entries[at].places, continuation|byte(place>>6), continuation|byte(place&63))
+}
+
+func (l *textList) encode() []byte {
+	encoded := make([]byte, 0, 48*len(l.entries))
+	for _, entry := range l.entries {
+		encoded = append(append(store.AppendFolded(append(encoded, entryStart), entry.text), textEnd), entry.places...)
+	}
+	return encoded
+}
+
+// findInList calls found with the place of each event that holds a text containing needle.
+func findInList(list, needle []byte, found func(place int64)) {
+	for {
+		at := bytes.Index(list, needle)
+		if at < 0 {
+			return
+		}
+		_, list, _ = bytes.Cut(list[at:], []byte{textEnd})
+		for ; len(list) >= 2 && list[0] != entryStart; list = list[2:] {
+			found(int64(list[0]&63)<<6 | int64(list[1]&63))
+		}
+	}
+}
+
+// textMatches are the events that hold some free text.
+type textMatches struct {
+	firstID             int64
+	flags               []byte // 1 for each matching ID from firstID on; empty if there is none
+	firstTime, lastTime int64  // no match lies outside
+}
+
+func findText(ctx context.Context, tx *sql.Tx, x extent, query store.Query) (*textMatches, error) {
+	m := &textMatches{firstTime: math.MaxInt64, lastTime: math.MinInt64}
+	idStart := store.AppendFolded([]byte{entryStart}, query.Text)
+	search := func(number int64, b *block) {
+		found := func(place int64) {
+			if len(m.flags) == 0 {
+				m.firstID = number << blockBits
+			}
+			m.flags = append(m.flags, make([]byte, (number+1)<<blockBits-m.firstID-int64(len(m.flags)))...)
+			m.flags[number<<blockBits+place-m.firstID] = 1
+			m.firstTime, m.lastTime = min(m.firstTime, b.firstTime), max(m.lastTime, b.lastTime)
+		}
+		findInList(b.ids, idStart, found)
+		findInList(b.texts, idStart[1:], found)
+	}
+
+	rows, err := tx.QueryContext(ctx, `SELECT id, first_time, last_time, ids, texts FROM text_blocks
+		WHERE last_time >= ? AND first_time <= ? ORDER BY id`, query.From.UnixMilli(), query.To.UnixMilli())
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		var number int64
+		var b block
+		if err := rows.Scan(&number, &b.firstTime, &b.lastTime, (*sql.RawBytes)(&b.ids), (*sql.RawBytes)(&b.texts)); err != nil {
+			return nil, err
+		}
+		search(number, &b)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	for number := max(x.openBlock, x.firstID>>blockBits); number <= x.lastID>>blockBits; number++ {
+		if b, err := buildBlock(ctx, tx, number); err != nil {
+			return nil, err
+		} else if b != nil {
+			search(number, b)
+		}
+	}
+	return m, nil
+}

@@ -1,0 +1,58 @@
+package store
+
+import (
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/otel-authlog/authlog/internal/event"
+	"github.com/otel-authlog/authlog/internal/jsontree"
+)
+
+// searchedRunes is how far into a text a search looks. Folded, that fits the 32,766 bytes of a Lucene term.
+const searchedRunes = 8000
+
+// AppendFolded appends the searched part of a text without its letter case. Stores keep folded text,
+// so a change here needs a migration.
+func AppendFolded(dst []byte, text string) []byte {
+	runes := 0
+	for _, r := range text {
+		if runes++; runes > searchedRunes {
+			break
+		}
+		switch {
+		case 'A' <= r && r <= 'Z':
+			dst = append(dst, byte(r)+'a'-'A')
+		case r < utf8.RuneSelf:
+			dst = append(dst, byte(r))
+		case r == 'ß' || r == 'ẞ':
+			dst = append(dst, "ss"...)
+		default:
+			// Through upper case, so that letters with two lower-case forms (σ, ς) meet.
+			dst = utf8.AppendRune(dst, unicode.ToLower(unicode.ToUpper(r)))
+		}
+	}
+	return dst
+}
+
+// Texts visits the texts and numbers of an event that free text can match inside. details is the event's
+// details as a tree. The ID and transaction ID are not among them, as they match from their start.
+func Texts(e *event.Event, details *jsontree.Node, visit func(text string)) {
+	for f := range event.FieldCount {
+		switch text := *e.Text(f); {
+		case text == "", f == event.FieldID, f == event.FieldTransactionID:
+		case f == event.FieldActorID && text == e.User.ID, f == event.FieldTargetUser && (text == e.User.Username || text == e.User.ID):
+		default:
+			visit(text)
+		}
+	}
+	detailTexts(details, visit)
+}
+
+func detailTexts(node *jsontree.Node, visit func(text string)) {
+	if node.Kind != jsontree.Bool && node.Text != "" {
+		visit(node.Text)
+	}
+	for i := range node.Items {
+		detailTexts(&node.Items[i], visit)
+	}
+}

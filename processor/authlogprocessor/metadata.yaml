@@ -1,0 +1,27 @@
+display_name: authlog Processor
+type: authlog
+github_project: otel-authlog/authlog
+
+status:
+  disable_codecov_badge: true
+  class: processor
+  stability:
+    beta: [logs]
+
+attributes:
+  outcome:
+    description: What became of the record.
+    type: string
+    enum: [classified, unreadable, dropped]
+
+telemetry:
+  metrics:
+    processor_authlog_records:
+      enabled: true
+      stability: beta
+      description: Log records that the processor has handled.
+      unit: "{record}"
+      attributes: [outcome]
+      sum:
+        value_type: int
+        monotonic: true

@@ -1,0 +1,106 @@
+package authlogreceiver
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"go.opentelemetry.io/collector/consumer"
+	"go.opentelemetry.io/collector/pdata/plog"
+	"go.opentelemetry.io/collector/receiver/receiverhelper"
+)
+
+const (
+	maxCommitEvents = 2000
+	maxCommitBytes  = 2 << 20
+	// soloEvents is a size that pays for its own fsync, and so need not wait for others.
+	soloEvents = 250
+)
+
+func isFull(records plog.LogRecordSlice, size int) bool {
+	return records.Len() >= maxCommitEvents || size >= maxCommitBytes
+}
+
+// committer hands events to the pipeline. Requests that arrive while one commit is under way share the next,
+// so a lone sender never waits and a crowd shares one fsync.
+type committer struct {
+	next    consumer.Logs
+	report  *receiverhelper.ObsReport
+	timeout time.Duration
+	turn    chan struct{} // held by the shared commit under way
+
+	mu        sync.Mutex
+	gathering *sharedCommit
+}
+
+type sharedCommit struct {
+	records plog.LogRecordSlice
+	size    int
+	done    chan struct{}
+	err     error
+}
+
+func newCommitter(next consumer.Logs, report *receiverhelper.ObsReport, timeout time.Duration) *committer {
+	return &committer{next: next, report: report, timeout: timeout, turn: make(chan struct{}, 1)}
+}
+
+// commit returns once the pipeline has taken or refused the records.
+func (c *committer) commit(ctx context.Context, records plog.LogRecordSlice, size int) error {
+	if records.Len() == 0 {
+		return nil
+	}
+	if records.Len() >= soloEvents || isFull(records, size) {
+		ctx, cancel := context.WithTimeout(ctx, c.timeout)
+		defer cancel()
+		return c.consume(ctx, records)
+	}
+	shared, leads := c.join(records, size)
+	if leads {
+		c.lead(ctx, shared)
+	}
+	<-shared.done
+	return shared.err
+}
+
+func (c *committer) join(records plog.LogRecordSlice, size int) (shared *sharedCommit, leads bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if shared = c.gathering; shared == nil || isFull(shared.records, shared.size) {
+		c.gathering = &sharedCommit{records: records, size: size, done: make(chan struct{})}
+		return c.gathering, true
+	}
+	records.MoveAndAppendTo(shared.records)
+	shared.size += size
+	return shared, false
+}
+
+func (c *committer) lead(ctx context.Context, shared *sharedCommit) {
+	// Stays in place if the pipeline panics, so that no request is acknowledged.
+	shared.err = context.Canceled
+	defer close(shared.done)
+	// The leader's client may hang up; the others still wait.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), c.timeout)
+	defer cancel()
+	select {
+	case c.turn <- struct{}{}:
+		defer func() { <-c.turn }()
+	case <-ctx.Done():
+	}
+	c.mu.Lock()
+	if c.gathering == shared {
+		c.gathering = nil
+	}
+	c.mu.Unlock()
+	if ctx.Err() == nil {
+		shared.err = c.consume(ctx, shared.records)
+	}
+}
+
+func (c *committer) consume(ctx context.Context, records plog.LogRecordSlice) error {
+	logs, count := plog.NewLogs(), records.Len()
+	records.MoveAndAppendTo(logs.ResourceLogs().AppendEmpty().ScopeLogs().AppendEmpty().LogRecords())
+	ctx = c.report.StartLogsOp(ctx)
+	err := c.next.ConsumeLogs(ctx, logs)
+	c.report.EndLogsOp(ctx, "json", count, err)
+	return err
+}
