@@ -16,9 +16,15 @@ COLLECTOR_MODULE := .build/otelcol-authlog
 BUILD_AGENT = go build -ldflags '-s -w -X main.version=$(VERSION)' -o $(1)/ ./agent/cmd/authlog
 BUILD_COLLECTOR = go build -C $(COLLECTOR_MODULE) -ldflags '-s -w' -o "$(CURDIR)/$(1)/" .
 
+PREFIX ?= /usr/local
+PACKAGE = authlog_$(VERSION)_$(shell go env GOOS)_$(shell go env GOARCH)
+STAGE = .build/dist/$(PACKAGE)
+SHIPPED = README.md $(shell find deploy docs -type f ! -name '*.go' ! -name 'go.*')
+SHA256SUM = $(shell command -v sha256sum || echo shasum -a 256)
+
 .DEFAULT_GOAL := build
 .DELETE_ON_ERROR:
-.PHONY: build run demo test soak fuzz bench lint generate clean help
+.PHONY: build run demo test test-keycloak soak fuzz bench lint generate dashboards dist install clean help
 
 build: bin/otelcol-authlog bin/authlog ## Build bin/otelcol-authlog and bin/authlog
 
@@ -30,6 +36,9 @@ demo: build .build/devrun ## Start both in a throwaway folder, with 30 days of h
 
 test: build ## Run all tests, with a real Elasticsearch, Prometheus and Chromium
 	go run ./internal/estest/serve go test -count=1 -timeout=20m ./...
+
+test-keycloak: build ## Run the live test against a real Keycloak, which takes some minutes
+	go test -count=1 -timeout=20m -v ./internal/e2e/sources -run=TestLiveKeycloak -keycloak
 
 soak: build ## Put each store through 1,000 faults; FAULTS and SEED change the run
 	go test -count=1 -timeout=3h -v ./internal/e2e/soak -faults=$(or $(FAULTS),1000) -seed=$(or $(SEED),1)
@@ -47,6 +56,22 @@ lint: .build/tools/golangci-lint ## Run the linters and type checkers
 
 generate: .build/tools/mdatagen ## Regenerate the components' code from their metadata.yaml
 	PATH="$(TOOLS):$$PATH" go generate ./...
+
+dashboards: ## Compile the Kibana dashboards from their YAML; needs Python 3.12 or newer
+	go run ./deploy/kibana/compile
+
+dist: $(COLLECTOR_MODULE)/go.sum ## Write an archive and checksums to dist/; GOOS and GOARCH pick the platform
+	rm -rf $(STAGE) && mkdir -p $(STAGE)/bin dist
+	$(call BUILD_AGENT,$(STAGE)/bin)
+	$(call BUILD_COLLECTOR,$(STAGE)/bin)
+	tar -cf - $(SHIPPED) | tar -xf - -C $(STAGE)
+	tar -czf dist/$(PACKAGE).tar.gz -C $(STAGE) $$(ls $(STAGE))
+	cd dist && $(SHA256SUM) authlog_*.tar.gz > checksums.txt
+
+install: build ## Install the programs to PREFIX/bin, and deploy/ and the docs to PREFIX/share/authlog
+	mkdir -p "$(DESTDIR)$(PREFIX)/bin" "$(DESTDIR)$(PREFIX)/share/authlog"
+	install -m 755 bin/authlog bin/otelcol-authlog "$(DESTDIR)$(PREFIX)/bin/"
+	tar -cf - $(SHIPPED) | tar -xof - -C "$(DESTDIR)$(PREFIX)/share/authlog"
 
 clean: ## Remove what was built; data/ stays
 	rm -rf bin dist .build
