@@ -84,7 +84,8 @@ func (c *Console) steps(o *operation.Operation) (steps []step) {
 				s.State = "failed"
 			}
 		}
-		if slices.Contains(o.Missing, name) {
+		// After a refusal, missing steps are no news. The timeline still has them.
+		if slices.Contains(o.Missing, name) && o.Outcome != operation.RateLimited && o.Outcome != operation.Failed {
 			s.State = missingState(o)
 		}
 		if s.State != "" {

@@ -31,7 +31,7 @@ for (const title of document.querySelectorAll("title[data-start]")) {
 const button = document.getElementById("zone");
 if (button instanceof HTMLButtonElement) {
   const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
-  button.textContent = inUTC ? "UTC" : (zone.split("/").pop() ?? zone).replaceAll("_", " ");
+  button.textContent = inUTC || zone === "UTC" ? "UTC" : `${(zone.split("/").pop() ?? zone).replaceAll("_", " ")} time`;
   button.title = inUTC ? `Times are in UTC. Show them in ${zone}.` : `Times are in ${zone}. Show them in UTC.`;
   button.setAttribute("aria-label", button.title);
   button.disabled = false;
