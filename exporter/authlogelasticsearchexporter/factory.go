@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"go.opentelemetry.io/collector/component"
-	"go.opentelemetry.io/collector/config/configoptional"
 	"go.opentelemetry.io/collector/config/configretry"
 	"go.opentelemetry.io/collector/config/configtls"
 	"go.opentelemetry.io/collector/consumer"
@@ -27,11 +26,6 @@ func defaultConfig() component.Config {
 	retry := configretry.NewDefaultBackOffConfig()
 	retry.InitialInterval, retry.MaxInterval, retry.MaxElapsedTime = 200*time.Millisecond, 5*time.Second, 0
 
-	queue := exporterhelper.NewDefaultQueueConfig()
-	queue.Sizer, queue.QueueSize, queue.NumConsumers = exporterhelper.RequestSizerTypeBytes, 1<<30, 4
-	batch := queue.Batch.GetOrInsertDefault()
-	batch.Sizer, batch.MinSize, batch.FlushTimeout = exporterhelper.RequestSizerTypeItems, 1000, 100*time.Millisecond
-
 	layout := elasticsearch.DefaultLayout
 	return &Config{
 		TLS:                 configtls.NewDefaultClientConfig(),
@@ -43,7 +37,7 @@ func defaultConfig() component.Config {
 		Setup:               true,
 		DeadLetterDirectory: "./data/dead-letters",
 		Timeout:             time.Minute,
-		Queue:               configoptional.Default(queue),
+		Queue:               metadata.NewDefaultSendingQueueConfig(),
 		Retry:               retry,
 	}
 }

@@ -2,6 +2,20 @@ display_name: authlog Elasticsearch Exporter
 type: authlog_elasticsearch
 github_project: otel-authlog/authlog
 
+sending_queue:
+  support: has_overrides
+  rationale: Without a storage extension there is no queue, so that an answer means that Elasticsearch has the events.
+  overrides:
+    enabled: false
+    sizer: bytes
+    queue_size: 1073741824
+    num_consumers: 4
+    batch:
+      enabled: true
+      sizer: items
+      min_size: 1000
+      flush_timeout: 100ms
+
 status:
   disable_codecov_badge: true
   class: exporter
@@ -9,7 +23,7 @@ status:
     beta: [logs]
 
 tests:
-  # The generated lifecycle test has no cluster; exporter_test.go covers it with one.
+  # The generated lifecycle test has no cluster; the tests of the built programs cover it with one.
   skip_lifecycle: true
 
 attributes:

@@ -2,6 +2,10 @@ display_name: authlog SQLite Exporter
 type: authlog_sqlite
 github_project: otel-authlog/authlog
 
+sending_queue:
+  support: omitted
+  rationale: It commits to its file before it answers, which is all that a queue on disk would do.
+
 status:
   disable_codecov_badge: true
   class: exporter

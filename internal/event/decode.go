@@ -48,8 +48,15 @@ var decoders = sync.Pool{New: func() any { return new(Decoder) }}
 // BorrowDecoder returns a decoder whose buffers are warm. Call Return when done with it.
 func BorrowDecoder() *Decoder { return decoders.Get().(*Decoder) }
 
-// Return hands back a borrowed decoder.
-func (d *Decoder) Return() { decoders.Put(d) }
+// Return hands back a borrowed decoder. It lets go of its strings first, as each keeps a whole request in memory.
+func (d *Decoder) Return() {
+	d.reset()
+	d.parser.Release()
+	for _, nodes := range [][]jsontree.Node{d.given, d.leftover, d.Details.Items} {
+		clear(nodes[:cap(nodes)])
+	}
+	decoders.Put(d)
+}
 
 // claim is the value that holds a field so far.
 type claim struct {

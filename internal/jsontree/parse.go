@@ -39,7 +39,22 @@ type Parser struct {
 }
 
 // Reset lets the parser reuse the memory of every tree that it has returned. Their strings stay valid.
-func (p *Parser) Reset() { p.arena = p.arena[:0] }
+func (p *Parser) Reset() {
+	if p.arena = p.arena[:0]; cap(p.arena)+cap(p.open) > keptNodes {
+		p.arena, p.open = nil, nil
+	}
+}
+
+// Release is Reset that also lets go of the parsed text.
+func (p *Parser) Release() {
+	p.Reset()
+	p.decoder.ResetBytes(nil)
+	clear(p.arena[:cap(p.arena)])
+	clear(p.open[:cap(p.open)])
+}
+
+// keptNodes stops one huge value from swelling a parser for good.
+const keptNodes = 4096
 
 // Parse reads one JSON value and returns it with its size.
 func (p *Parser) Parse(text string, limits Limits) (Node, int, error) {

@@ -1,5 +1,5 @@
 // Package store is the contract between the agent and the stores. Each subpackage holds one store's
-// schema, writer and reader, and storetest holds the suite that both must pass.
+// schema, writer and reader, and contract_test.go is the suite that both must pass.
 package store
 
 import (

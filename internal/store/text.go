@@ -11,6 +11,9 @@ import (
 // searchedRunes is how far into a text a search looks. Folded, that fits the 32,766 bytes of a Lucene term.
 const searchedRunes = 8000
 
+// LongestText is the most characters of a folded Query.Text. Elasticsearch refuses some patterns not much longer.
+const LongestText = 250
+
 // AppendFolded appends the searched part of a text without its letter case. Stores keep folded text,
 // so a change here needs a migration.
 func AppendFolded(dst []byte, text string) []byte {

@@ -45,7 +45,7 @@ type tier struct {
 
 func newBodyReader() *bodyReader {
 	return &bodyReader{
-		tiers:   []tier{{64 << 10, make(chan struct{}, 32)}, {1 << 20, make(chan struct{}, 3)}},
+		tiers:   []tier{{64 << 10, make(chan struct{}, 16)}, {1 << 20, make(chan struct{}, 2)}},
 		buffers: sync.Pool{New: func() any { return bufio.NewReaderSize(nil, 32<<10) }},
 	}
 }

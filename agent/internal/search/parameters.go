@@ -178,6 +178,9 @@ func (p *Parameters) Query(catalog *event.Catalog, now time.Time) store.Query {
 	if length := utf8.RuneCountInString(query.Text); length > 0 && (length < minText || length > maxText) {
 		p.fail("%s must have %d to %d characters, not %d", Text, minText, maxText, length)
 	}
+	if utf8.RuneCount(store.AppendFolded(nil, query.Text)) > store.LongestText {
+		p.fail("%s is too long, as each ß in it counts as ss", Text)
+	}
 	for _, filter := range Filters {
 		if !p.Values.Has(filter.Name) {
 			continue

@@ -195,3 +195,21 @@ func (s *Stack) sum(exposition, name string, labels []string) (sum float64) {
 
 // Ago returns a past time as events carry it.
 func Ago(d time.Duration) string { return time.Now().Add(-d).UTC().Format(event.TimeLayout) }
+
+// Numbered returns failed events with the IDs prefix0, prefix1 and so on, all at one time a minute ago.
+func Numbered(prefix string, count int) []string {
+	events, at := make([]string, count), Ago(time.Minute)
+	for i := range events {
+		events[i] = fmt.Sprintf(`{"eventId":"%s%d","timestamp":%q,"name":"sms.authentication.verified","status":"failed"}`, prefix, i, at)
+	}
+	return events
+}
+
+// ByID indexes events by their ID.
+func ByID(events []Event) map[string]Event {
+	byID := map[string]Event{}
+	for _, e := range events {
+		byID[e.Text("eventId")] = e
+	}
+	return byID
+}

@@ -61,7 +61,7 @@ func (r *Reader) checkMappings(ctx context.Context) error {
 	}
 	path := paths[event.FieldID]
 	request := esapi.FieldCapsRequest{Index: []string{r.prefix.Pattern()}, Fields: []string{path}, ExpandWildcards: withClosed}
-	if err := r.client.call(ctx, request, &answer); err != nil {
+	if err := awaitShards(ctx, func() error { return r.client.call(ctx, request, &answer) }); err != nil {
 		return err
 	}
 	for mapped, field := range answer.Fields[path] {

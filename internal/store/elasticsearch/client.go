@@ -184,7 +184,7 @@ func (c *cause) asError(status int) *Error {
 		deeper = &c.RootCause[0]
 	}
 	if deeper != nil && deeper.Reason != c.Reason {
-		refusal.Reason += ": " + deeper.Reason
+		refusal.Reason = strings.TrimPrefix(c.Reason+": "+deeper.Reason, ": ")
 	}
 	return refusal
 }

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"net/http"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -54,7 +56,7 @@ type searchAnswer struct {
 func (r *Reader) search(ctx context.Context, body object) (*searchAnswer, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	request := esapi.SearchRequest{Body: jsonBody(body), AllowPartialSearchResults: new(false)}
+	request := esapi.SearchRequest{AllowPartialSearchResults: new(false)}
 	if body["pit"] == nil {
 		if err := r.checkRecently(ctx); err != nil {
 			return nil, err
@@ -62,7 +64,11 @@ func (r *Reader) search(ctx context.Context, body object) (*searchAnswer, error)
 		request.Index, request.ExpandWildcards = []string{r.prefix.Pattern()}, withClosed
 	}
 	var answer searchAnswer
-	switch err := r.client.call(ctx, request, &answer); {
+	err := awaitShards(ctx, func() error {
+		request.Body = jsonBody(body)
+		return r.client.call(ctx, request, &answer)
+	})
+	switch {
 	case err != nil:
 		return nil, err
 	case answer.Shards == nil:
@@ -76,6 +82,22 @@ func (r *Reader) search(ctx context.Context, body object) (*searchAnswer, error)
 		return &answer, r.Check(ctx)
 	}
 	return &answer, nil
+}
+
+// awaitShards tries a call again for a moment: while a month's index is being created, its shards count as missing.
+func awaitShards(ctx context.Context, call func() error) error {
+	for pause := 25 * time.Millisecond; ; pause *= 2 {
+		err := call()
+		refusal, refused := errors.AsType[*Error](err)
+		if !refused || refusal.Status != http.StatusServiceUnavailable || !strings.Contains(refusal.Error(), "shard") || pause > 2*time.Second {
+			return err
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return err
+		}
+	}
 }
 
 func pageBody(query store.Query, page store.Page) object {
@@ -125,7 +147,7 @@ func (r *Reader) Snapshot(ctx context.Context, query store.Query) (store.Snapsho
 	}
 	var answer struct{ ID string }
 	request := esapi.OpenPointInTimeRequest{Index: []string{r.prefix.Pattern()}, ExpandWildcards: withClosed, KeepAlive: snapshotIdle}
-	if err := r.client.call(ctx, request, &answer); err != nil {
+	if err := awaitShards(ctx, func() error { return r.client.call(ctx, request, &answer) }); err != nil {
 		return nil, err
 	}
 	return &snapshot{reader: r, query: query, id: answer.ID}, nil

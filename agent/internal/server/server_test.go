@@ -1,0 +1,153 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/otel-authlog/authlog/agent/internal/access"
+	"github.com/otel-authlog/authlog/internal/event"
+	"github.com/otel-authlog/authlog/internal/eventtest"
+	"github.com/otel-authlog/authlog/internal/sender"
+	"github.com/otel-authlog/authlog/internal/store"
+	"github.com/otel-authlog/authlog/internal/store/storetest"
+	"github.com/otel-authlog/authlog/internal/web"
+)
+
+func newTestAgent(t *testing.T, reader store.Reader, keyText string) *agent {
+	collector := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, `{"accepted":1}`) }))
+	t.Cleanup(collector.Close)
+	endpoint, err := web.NewEndpoint(collector.URL, "")
+	require.NoError(t, err)
+	keys, err := access.ParseKeys(keyText)
+	require.NoError(t, err)
+	catalog, _ := event.LoadCatalog("")
+	return newAgent(Config{
+		Keys: keys, Reader: reader, Catalog: catalog, Retention: 550, Collector: sender.New(endpoint, ""),
+		PendingFor: time.Minute, Logger: slog.New(slog.DiscardHandler),
+	})
+}
+
+var wildcard = regexp.MustCompile(`\{[a-z]+\}`)
+
+// call requests a route by its pattern, with pairs of header name and value.
+func call(a *agent, pattern, body string, headers ...string) *httptest.ResponseRecorder {
+	method, path, hasMethod := strings.Cut(wildcard.ReplaceAllString(strings.TrimSuffix(pattern, "{$}"), "console.css"), " ")
+	if !hasMethod {
+		method, path = http.MethodGet, pattern+"anything"
+	}
+	request := httptest.NewRequestWithContext(context.Background(), method, "http://localhost:8471"+path, strings.NewReader(body))
+	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	for pair := range slices.Chunk(headers, 2) {
+		if request.Header.Set(pair[0], pair[1]); pair[0] == "Host" {
+			request.Host = pair[1]
+		}
+	}
+	answer := httptest.NewRecorder()
+	a.handler().ServeHTTP(answer, request)
+	return answer
+}
+
+// A new route fails this test until it either asks for a key or is added to the list, on purpose.
+func TestEveryRouteNeedsAKey(t *testing.T) {
+	open := []string{"GET /healthz", "GET /readyz", "GET /metrics", "GET /static/{file}"}
+	a := newTestAgent(t, storetest.SQLite(t), "ops:right-secret,audit:other")
+	require.Greater(t, len(a.routes), 15)
+	for _, route := range a.routes {
+		for _, headers := range [][]string{nil, {"Authorization", "Bearer wrong"}, {"Authorization", "Bearer "}, {"Authorization", "Bearer ops"}, {"Cookie", "authlog_session=9999999999.x.y"}} {
+			want := http.StatusUnauthorized
+			if slices.Contains(open, route.Pattern) {
+				want = http.StatusOK
+			} else if route.Pattern == "POST /sign-out" {
+				want = http.StatusSeeOther // to the sign-in form
+			}
+			assert.Equal(t, want, call(a, route.Pattern, "", headers...).Code, "%s with %v", route.Pattern, headers)
+		}
+		if route.Pattern != "POST /sign-in" {
+			assert.NotEqual(t, http.StatusUnauthorized, call(a, route.Pattern, "", "Authorization", "bearer right-secret", "Host", "logs.example.org").Code, route.Pattern)
+		}
+	}
+}
+
+func TestWithoutKeysEveryRouteRefusesAForeignHost(t *testing.T) {
+	a := newTestAgent(t, storetest.SQLite(t), "")
+	for _, route := range a.routes {
+		for host, foreign := range map[string]bool{"rebound.example:8471": true, "127.0.0.1.example.org": true, "127.0.0.1:1": false, "[::1]:8471": false, "LOCALHOST": false} {
+			assert.Equal(t, foreign, call(a, route.Pattern, "", "Host", host).Code == http.StatusForbidden, "%s as %s", route.Pattern, host)
+		}
+	}
+}
+
+func TestCrossSiteWritesAreRefused(t *testing.T) {
+	a := newTestAgent(t, storetest.SQLite(t), "")
+	for _, route := range a.routes {
+		writes := strings.HasPrefix(route.Pattern, "POST") || strings.HasSuffix(route.Pattern, "/export")
+		for _, headers := range [][]string{{"Sec-Fetch-Site", "cross-site"}, {"Sec-Fetch-Site", "same-site"}, {"Origin", "https://other.example"}} {
+			assert.Equal(t, writes, call(a, route.Pattern, "", headers...).Code == http.StatusForbidden, "%s with %v", route.Pattern, headers)
+		}
+	}
+	assert.Equal(t, http.StatusMethodNotAllowed, call(a, "HEAD /api/v1/logs/export", "").Code)
+}
+
+func TestASessionEndsWithSignOutOrWithItsKey(t *testing.T) {
+	s := storetest.SQLite(t)
+	a := newTestAgent(t, s, "ops:s3cret")
+	answer := call(a, "POST /sign-in", "secret=s3cret&next="+url.QueryEscape("//other.example/x"))
+	assert.Equal(t, "/", answer.Header().Get("Location"))
+	cookie, _, _ := strings.Cut(answer.Header().Get("Set-Cookie"), ";")
+	assert.NotContains(t, cookie, "s3cret")
+	status := func(a *agent) int { return call(a, "GET /api/v1/logs", "", "Cookie", cookie).Code }
+
+	assert.Equal(t, http.StatusOK, status(newTestAgent(t, s, "audit:other,ops:s3cret")), "another agent with the key")
+	assert.Equal(t, http.StatusUnauthorized, status(newTestAgent(t, s, "ops:changed")))
+	call(a, "POST /sign-out", "", "Cookie", cookie)
+	assert.Equal(t, http.StatusUnauthorized, status(a))
+}
+
+// breakingReader fails an export's second page.
+type breakingReader struct{ store.Reader }
+
+type breakingSnapshot struct{ store.Snapshot }
+
+func (r breakingReader) Snapshot(ctx context.Context, query store.Query) (store.Snapshot, error) {
+	snapshot, err := r.Reader.Snapshot(ctx, query)
+	return breakingSnapshot{snapshot}, err
+}
+
+func (s breakingSnapshot) Search(ctx context.Context, page store.Page) (store.Result, error) {
+	if page.After != nil {
+		return store.Result{}, errors.New("the store went away")
+	}
+	return s.Snapshot.Search(ctx, page)
+}
+
+func TestAnExportThatFailsMidwayBreaksTheConnection(t *testing.T) {
+	s := storetest.SQLite(t)
+	s.Write(eventtest.Classify(t, slices.Repeat([]string{`{"name":"user.deleted","status":"succeeded"}`}, 1500)...)...)
+	a := newTestAgent(t, breakingReader{s}, "")
+	server := httptest.NewServer(a.handler())
+	defer server.Close()
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, server.URL+"/api/v1/logs/export", nil)
+	require.NoError(t, err)
+	response, err := server.Client().Do(request)
+	if err == nil {
+		defer response.Body.Close()
+		_, err = io.ReadAll(response.Body)
+	}
+	require.Error(t, err)
+	assert.Eventually(t, func() bool {
+		return strings.Contains(call(a, "GET /metrics", "").Body.String(), `authlog_exports_total{result="failed"} 1`)
+	}, time.Minute, time.Millisecond)
+}
