@@ -25,7 +25,7 @@ func setupCommand() *cobra.Command {
 			return errors.New("say what to set up: `authlog setup elasticsearch` or `authlog setup kibana`")
 		},
 	}
-	command.AddCommand(setupElasticsearchCommand())
+	command.AddCommand(setupElasticsearchCommand(), setupKibanaCommand())
 	return command
 }
 
