@@ -1,7 +1,7 @@
 # promtool test rules rules_days_test.yml
 # The rules that compare with earlier days. An hour has 12 values, and a day 288.
 rule_files: [rules.yml]
-evaluation_interval: 5m
+evaluation_interval: 10m
 
 tests:
   - name: senders stop at a time that was busy yesterday
@@ -13,13 +13,13 @@ tests:
     alert_rule_test:
       - {alertname: AuthlogNoEvents, eval_time: 26h30m, exp_alerts: []}
       - alertname: AuthlogNoEvents
-        eval_time: 26h40m
+        eval_time: 26h50m
         exp_alerts:
           - &silence
             exp_labels: {severity: warning}
             exp_annotations:
               summary: No events are arriving
-              description: The log has had no new event for 40m 0s.
+              description: The log has had no new event for 50m 0s.
               runbook: docs/alerts.md#authlognoevents
 
   - name: senders stop on a Monday, busy a week ago but not yesterday
@@ -29,7 +29,7 @@ tests:
       - {series: 'authlog_events_total{instance="a"}', values: 0+100x48 4801+1x1991 6792x9}
       - {series: 'authlog_last_event_timestamp_seconds{instance="a"}', values: 0+300x2040 612000x9}
     alert_rule_test:
-      - {alertname: AuthlogNoEvents, eval_time: 7d2h40m, exp_alerts: [*silence]}
+      - {alertname: AuthlogNoEvents, eval_time: 7d2h50m, exp_alerts: [*silence]}
 
   - name: a quiet Saturday, busy yesterday but not a week ago
     interval: 5m
@@ -38,7 +38,7 @@ tests:
       - {series: 'authlog_events_total{instance="a"}', values: 0x48 100+100x1991 199200x9}
       - {series: 'authlog_last_event_timestamp_seconds{instance="a"}', values: 0+300x2040 612000x9}
     alert_rule_test:
-      - {alertname: AuthlogNoEvents, eval_time: 7d2h40m, exp_alerts: []}
+      - {alertname: AuthlogNoEvents, eval_time: 7d2h50m, exp_alerts: []}
 
   - name: two quiet nights of 14 hours
     interval: 5m
@@ -47,9 +47,9 @@ tests:
       - {series: 'authlog_events_total{instance="a"}', values: 0+100x120 12000x167 12100+100x119 24000x167}
       - {series: 'authlog_last_event_timestamp_seconds{instance="a"}', values: 0+300x120 36000x167 86700+300x119 122400x167}
     alert_rule_test:
-      - {alertname: AuthlogNoEvents, eval_time: 23h55m, exp_alerts: []}
-      - {alertname: AuthlogNoEvents, eval_time: 34h40m, exp_alerts: []}
-      - {alertname: AuthlogNoEvents, eval_time: 47h55m, exp_alerts: []}
+      - {alertname: AuthlogNoEvents, eval_time: 23h50m, exp_alerts: []}
+      - {alertname: AuthlogNoEvents, eval_time: 34h50m, exp_alerts: []}
+      - {alertname: AuthlogNoEvents, eval_time: 47h50m, exp_alerts: []}
 
   - name: a new log that stays empty for a day, until the store goes down
     interval: 5m

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"net/http"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/otel-authlog/authlog/internal/e2e/rig"
 	"github.com/otel-authlog/authlog/internal/estest"
+	"github.com/otel-authlog/authlog/internal/testtool"
 )
 
 func TestIncidentsReachTheWebhook(t *testing.T) {
@@ -38,6 +40,25 @@ func TestIncidentsReachTheWebhook(t *testing.T) {
 	assert.Equal(t, "critical", notified["AuthlogPushRateLimitSurge"].Labels["severity"])
 	assert.Contains(t, notified["AuthlogManyUsersRateLimited"].Annotations["description"], "30 users were limited on sms")
 	assert.NotContains(t, prometheus.Output(), "Evaluating rule failed")
+}
+
+// These alerts take minutes to fire, so the test waits only until they are pending.
+func TestAnOutageStartsItsAlerts(t *testing.T) {
+	s := rig.New(t, rig.Elasticsearch)
+	s.Env["AUTHLOG_QUEUE_BYTES"] = "20000"
+	s.Proxy(s.Env).Inject(estest.Down)
+	s.Start()
+	batch := strings.Repeat(anyEvent+"\n", 5)
+	s.Await("a full queue", func() bool { return s.Post(batch).Status == http.StatusServiceUnavailable })
+
+	p := startPrometheus(t, s, testtool.FreePort())
+	t.Parallel()
+	for _, alert := range []string{"AuthlogStoreDown", "AuthlogQueueFilling", "AuthlogWritesFailing", "AuthlogEventsTurnedAway"} {
+		s.Await(alert+" to be pending", func() bool {
+			s.Post(batch)
+			return p.countSeries(`ALERTS{alertname="`+alert+`"}`) > 0
+		})
+	}
 }
 
 const refusedEvent = `{"name":"user.deleted","status":"succeeded","user":{"id":"refused-for-good"}}`
