@@ -17,9 +17,14 @@ BUILD_AGENT = go build -ldflags '-s -w -X main.version=$(VERSION)' -o $(1)/ ./ag
 BUILD_COLLECTOR = go build -C $(COLLECTOR_MODULE) -ldflags '-s -w' -o "$(CURDIR)/$(1)/" .
 
 PREFIX ?= /usr/local
-PACKAGE = authlog_$(VERSION)_$(shell go env GOOS)_$(shell go env GOARCH)
+# Before make 4.4, $(shell) does not see a variable from make's command line.
+PACKAGE = authlog_$(VERSION)_$(or $(GOOS),$(shell go env GOOS))_$(or $(GOARCH),$(shell go env GOARCH))
 STAGE = .build/dist/$(PACKAGE)
-SHIPPED = README.md $(shell find deploy docs -type f ! -name '*.go' ! -name 'go.*')
+# No hidden files: deploy/compose/.env holds secrets.
+SHIPPED = README.md $(shell find deploy docs -type f ! -name '.*' ! -name '*.go' ! -name 'go.*')
+# Readable by all, whatever the umask of the clone: the programs often run as another user.
+COPY_SHIPPED = tar -cf - $(SHIPPED) | tar -xof - -C $(1) && chmod -R u=rwX,go=rX $(1)
+OWNED_BY_ROOT = $(if $(findstring GNU,$(shell tar --version)),--owner=0 --group=0,--uid 0 --gid 0)
 SHA256SUM = $(shell command -v sha256sum || echo shasum -a 256)
 
 .DEFAULT_GOAL := build
@@ -64,14 +69,14 @@ dist: $(COLLECTOR_MODULE)/go.sum ## Write an archive and checksums to dist/; GOO
 	rm -rf $(STAGE) && mkdir -p $(STAGE)/bin dist
 	$(call BUILD_AGENT,$(STAGE)/bin)
 	$(call BUILD_COLLECTOR,$(STAGE)/bin)
-	tar -cf - $(SHIPPED) | tar -xf - -C $(STAGE)
-	tar -czf dist/$(PACKAGE).tar.gz -C $(STAGE) $$(ls $(STAGE))
+	@$(call COPY_SHIPPED,$(STAGE))
+	tar -czf dist/$(PACKAGE).tar.gz $(OWNED_BY_ROOT) -C $(STAGE) $$(ls $(STAGE))
 	cd dist && $(SHA256SUM) authlog_*.tar.gz > checksums.txt
 
 install: build ## Install the programs to PREFIX/bin, and deploy/ and the docs to PREFIX/share/authlog
-	mkdir -p "$(DESTDIR)$(PREFIX)/bin" "$(DESTDIR)$(PREFIX)/share/authlog"
+	umask 022 && mkdir -p "$(DESTDIR)$(PREFIX)/bin" "$(DESTDIR)$(PREFIX)/share/authlog"
 	install -m 755 bin/authlog bin/otelcol-authlog "$(DESTDIR)$(PREFIX)/bin/"
-	tar -cf - $(SHIPPED) | tar -xof - -C "$(DESTDIR)$(PREFIX)/share/authlog"
+	@$(call COPY_SHIPPED,"$(DESTDIR)$(PREFIX)/share/authlog")
 
 clean: ## Remove what was built; data/ stays
 	rm -rf bin dist .build
