@@ -40,7 +40,7 @@ type Metrics struct {
 	rateLimited, events, integrationErrors, exports *prometheus.CounterVec
 	resets                                          prometheus.Counter
 	limitedUsers                                    *prometheus.GaugeVec
-	storeUp, lastEvent                              prometheus.Gauge
+	storeUp, lastEvent, pollDuration                prometheus.Gauge
 
 	eventGrowth, limitGrowth growth
 	lastErr                  error
@@ -64,6 +64,7 @@ func New(reader store.Reader, catalog *event.Catalog, logger *slog.Logger) *Metr
 	m.integrationErrors = counter("authlog_integration_errors_total", "Integration errors, by cause.", "cause")
 	m.exports = counter("authlog_exports_total", "CSV exports of this agent, by how they ended.", "result")
 	m.storeUp = gauge("authlog_store_up", "1 if the last poll of the store succeeded.").WithLabelValues()
+	m.pollDuration = gauge("authlog_store_poll_duration_seconds", "How long the last poll of the store took.").WithLabelValues()
 	m.lastEvent = gauge("authlog_last_event_timestamp_seconds", "Time of the newest event; 0 if there is none.").WithLabelValues()
 
 	for _, channel := range m.Limits.channelOf {
@@ -114,7 +115,9 @@ func (m *Metrics) Run(ctx context.Context) {
 func (m *Metrics) Poll(ctx context.Context) {
 	limited, cancel := context.WithTimeout(ctx, pollTimeout)
 	defer cancel()
-	err := m.poll(limited, time.Now())
+	start := time.Now()
+	err := m.poll(limited, start)
+	m.pollDuration.Set(time.Since(start).Seconds())
 	if errors.Is(ctx.Err(), context.Canceled) {
 		return
 	}
