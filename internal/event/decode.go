@@ -122,12 +122,17 @@ func (d *Decoder) parse(text string) (jsontree.Node, error) {
 
 // member files one member of the event under a field or under details. origin adds to its spelling's distance.
 func (d *Decoder) member(member *jsontree.Node, origin int) {
-	if s, ok := lookUp("", member.Key); ok {
-		d.offer(s.field, claim{origin + s.distance, "", *member})
-		return
+	if !slices.Contains(groups, member.Key) {
+		if s, ok := lookUp("", member.Key); ok {
+			d.offer(s.field, claim{origin + s.distance, "", *member})
+			return
+		}
 	}
 	group, key, isDotted := strings.Cut(member.Key, ".")
-	at := slices.IndexFunc(groups, func(name string) bool { return keyIs(group, name) })
+	at := slices.Index(groups, group)
+	if at < 0 {
+		at = slices.Index(groups, FoldKey(group))
+	}
 	if at < 0 {
 		d.leftover = append(d.leftover, *member)
 		return
@@ -167,10 +172,13 @@ func (d *Decoder) offer(f Field, offered claim) {
 		return
 	}
 	fits := value.Kind == jsontree.String || value.Kind == jsontree.Number && (f.isID() || f == fieldTime)
-	if fits && (held.distance == unset || offered.distance < held.distance) {
+	if fits && held.distance == unset {
+		*held = offered
+		return
+	} else if fits && offered.distance < held.distance {
 		*held, offered = offered, *held
 	}
-	if offered.distance != unset && (!fits || offered.value.Text != held.value.Text) {
+	if !fits || offered.value.Text != held.value.Text {
 		d.leftover = append(d.leftover, grouped(offered.group, offered.value))
 	}
 }

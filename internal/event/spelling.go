@@ -32,27 +32,28 @@ type spelling struct {
 
 type groupedKey struct{ group, key string }
 
-var documentedKeys, foldedKeys = spellings()
-
-func spellings() (exact map[groupedKey]Field, folded map[groupedKey]spelling) {
-	exact = map[groupedKey]Field{{"", PathTime}: fieldTime}
-	for f, name := range fields {
-		exact[groupedKey{name.group, name.key}] = Field(f)
-	}
-	folded = map[groupedKey]spelling{
+var foldedKeys = func() map[groupedKey]spelling {
+	folded := map[groupedKey]spelling{
+		{"", PathTime}:       {fieldTime, respelled},
 		{"user", "loginid"}:  {FieldUsername, aliased},
 		{"actor", "loginid"}: {FieldActorName, aliased},
 	}
-	for name, f := range exact {
-		folded[groupedKey{name.group, FoldKey(name.key)}] = spelling{f, respelled}
+	for f, name := range fields {
+		folded[groupedKey{name.group, FoldKey(name.key)}] = spelling{Field(f), respelled}
 	}
-	return exact, folded
-}
+	return folded
+}()
 
 // lookUp finds the field that a key of the event, or of its actor or user group, stands for.
 func lookUp(group, key string) (spelling, bool) {
-	if f, ok := documentedKeys[groupedKey{group, key}]; ok {
-		return spelling{f, documented}, true
+	// Nearly all keys are as documented, and comparing a few short strings is quicker than hashing one.
+	for f := range fields {
+		if fields[f].key == key && fields[f].group == group {
+			return spelling{Field(f), documented}, true
+		}
+	}
+	if group == "" && key == PathTime {
+		return spelling{fieldTime, documented}, true
 	}
 	var buffer [64]byte
 	s, ok := foldedKeys[groupedKey{group, string(appendFolded(buffer[:0], key))}]
@@ -93,7 +94,7 @@ func appendFolded(dst []byte, key string) []byte {
 
 func keyIs(key, folded string) bool {
 	var buffer [64]byte
-	return len(key) >= len(folded) && string(appendFolded(buffer[:0], key)) == folded
+	return key == folded || len(key) >= len(folded) && string(appendFolded(buffer[:0], key)) == folded
 }
 
 // Member returns the member of an object that key names in any spelling, or nil if it is absent.

@@ -121,6 +121,9 @@ func FuzzParse(f *testing.F) {
 			return
 		}
 		require.Equal(t, json.Valid([]byte(text)), err == nil, "%v", err)
+		var unescaped string
+		require.NoError(t, json.Unmarshal(AppendString(nil, Clean(text)), &unescaped))
+		require.Equal(t, Clean(text), unescaped)
 		if err == nil {
 			require.NoError(t, scanErr)
 			root.MergeRepeats()

@@ -6,8 +6,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/go-faster/jx"
 )
 
 // Kind is the type of a JSON value.
@@ -108,13 +106,6 @@ func (n *Node) Append(dst []byte) []byte {
 
 // JSON returns the value as compact JSON.
 func (n *Node) JSON() string { return string(n.Append(nil)) }
-
-// AppendString appends text as a JSON string.
-func AppendString(dst []byte, text string) []byte {
-	w := jx.Writer{Buf: dst}
-	w.Str(text)
-	return w.Buf
-}
 
 // MergeRepeats makes keys unique at every depth without losing a value. Objects under one key are merged,
 // equal values become one, and any other repeat of "key" is renamed "key#2", "key#3" and so on.

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"unicode/utf8"
 	"unsafe"
 
 	"github.com/go-faster/jx"
@@ -36,6 +37,7 @@ type Parser struct {
 	arena   []Node // items of finished containers
 	limits  Limits
 	size    int
+	clean   bool // the whole text is, so each part of it is too
 }
 
 // Reset lets the parser reuse the memory of every tree that it has returned. Their strings stay valid.
@@ -61,6 +63,7 @@ func (p *Parser) Parse(text string, limits Limits) (Node, int, error) {
 	// jx only reads its input, so the tree's strings can share memory with text.
 	p.decoder.ResetBytes(unsafe.Slice(unsafe.StringData(text), len(text)))
 	p.open, p.limits, p.size = p.open[:0], limits, 0
+	p.clean = len(text) <= MaxText && utf8.ValidString(text)
 	err := p.value("", 0)
 	switch {
 	case errors.Is(err, ErrTooDeep):
@@ -81,7 +84,7 @@ func (p *Parser) value(key string, depth int) error {
 	switch p.decoder.Next() {
 	case jx.String:
 		raw, err = p.decoder.StrBytes()
-		node.Kind, node.Text = String, Clean(view(raw))
+		node.Kind, node.Text = String, p.text(raw)
 		p.size += len(`""`)
 	case jx.Number:
 		raw, err = p.decoder.Raw()
@@ -124,7 +127,7 @@ func (p *Parser) items(kind Kind, depth int) ([]Node, error) {
 		err = p.decoder.Arr(func(*jx.Decoder) error { return p.value("", depth) })
 	} else {
 		err = p.decoder.ObjBytes(func(_ *jx.Decoder, rawKey []byte) error {
-			key := Clean(view(rawKey))
+			key := p.text(rawKey)
 			p.size += Weight(key) + len(`"":`)
 			return p.value(key, depth)
 		})
@@ -134,6 +137,13 @@ func (p *Parser) items(kind Kind, depth int) ([]Node, error) {
 	p.arena = append(p.arena, p.open[first:]...)
 	p.open = p.open[:first]
 	return p.arena[start:len(p.arena):len(p.arena)], err
+}
+
+func (p *Parser) text(raw []byte) string {
+	if p.clean {
+		return view(raw)
+	}
+	return Clean(view(raw))
 }
 
 // view is safe on what jx returns: a part of the immutable input, or a fresh buffer.

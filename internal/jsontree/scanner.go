@@ -160,8 +160,10 @@ func valueEnd(text string) (end int, whole bool) {
 	for i := 0; i < len(text); i++ {
 		switch text[i] {
 		case '"':
-			for i++; i < len(text) && text[i] != '"'; i++ {
-				if text[i] == '\\' {
+			for i++; i < len(text); i++ {
+				if i += plainPrefix(text[i:]); i == len(text) || text[i] == '"' {
+					break
+				} else if text[i] == '\\' {
 					i++
 				}
 			}

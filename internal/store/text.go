@@ -17,24 +17,36 @@ const LongestText = 250
 // AppendFolded appends the searched part of a text without its letter case. Stores keep folded text,
 // so a change here needs a migration.
 func AppendFolded(dst []byte, text string) []byte {
+	if folded, ok := appendFoldedASCII(dst, text); ok {
+		return folded
+	}
 	runes := 0
 	for _, r := range text {
 		if runes++; runes > searchedRunes {
 			break
 		}
-		switch {
-		case 'A' <= r && r <= 'Z':
-			dst = append(dst, byte(r)+'a'-'A')
-		case r < utf8.RuneSelf:
-			dst = append(dst, byte(r))
-		case r == 'ß' || r == 'ẞ':
+		if r == 'ß' || r == 'ẞ' {
 			dst = append(dst, "ss"...)
-		default:
+		} else {
 			// Through upper case, so that letters with two lower-case forms (σ, ς) meet.
 			dst = utf8.AppendRune(dst, unicode.ToLower(unicode.ToUpper(r)))
 		}
 	}
 	return dst
+}
+
+func appendFoldedASCII(dst []byte, text string) (_ []byte, ok bool) {
+	start := len(dst)
+	dst = append(dst, text[:min(len(text), searchedRunes)]...)
+	added := dst[start:]
+	for i, c := range added {
+		if c >= utf8.RuneSelf {
+			return nil, false
+		} else if c-'A' < 26 {
+			added[i] = c + 'a' - 'A'
+		}
+	}
+	return dst, true
 }
 
 // Texts visits the texts and numbers of an event that free text can match inside. details is the event's

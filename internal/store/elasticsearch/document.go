@@ -224,9 +224,7 @@ func (w *documentWriter) element(text string) {
 
 func (w *documentWriter) foldedElement() {
 	w.open("")
-	encoder := jx.Writer{Buf: w.out}
-	encoder.ByteStr(w.folded)
-	w.out = encoder.Buf
+	w.out = jsontree.AppendString(w.out, w.folded)
 }
 
 var fieldsByPath = func() map[string]event.Field {
