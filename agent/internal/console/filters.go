@@ -144,9 +144,13 @@ func (f *filters) addTimeMenu(retention event.Retention) {
 		current = ""
 	}
 	f.addOptions(search.Timespan, "Time", current, []option{
-		{Value: "PT1H", Label: "Last hour"}, {Value: "PT24H", Label: "Last 24 hours"}, {Value: "P7D", Label: "Last 7 days"},
-		{Value: "", Label: "Last 30 days"}, {Value: "P90D", Label: "Last 90 days"},
-		{Value: "P" + days + "D", Label: "All " + days + " days"}, {Value: customRange, Label: "Custom range"},
+		{Value: "PT1H", Label: "Last hour"},
+		{Value: "PT24H", Label: "Last 24 hours"},
+		{Value: "P7D", Label: "Last 7 days"},
+		{Value: "", Label: "Last 30 days"},
+		{Value: "P90D", Label: "Last 90 days"},
+		{Value: "P" + days + "D", Label: "All " + days + " days"},
+		{Value: customRange, Label: "Custom range"},
 	})
 }
 

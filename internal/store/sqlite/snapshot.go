@@ -61,8 +61,10 @@ func (s *snapshot) index() (name string, key event.Field) {
 		name string
 		key  event.Field
 	}{
-		{"by_event_id", event.FieldID}, {"by_transaction", event.FieldTransactionID},
-		{"by_user_id", event.FieldUserID}, {"by_username", event.FieldUsername},
+		{"by_event_id", event.FieldID},
+		{"by_transaction", event.FieldTransactionID},
+		{"by_user_id", event.FieldUserID},
+		{"by_username", event.FieldUsername},
 	} {
 		if len(s.query.Match[candidate.key]) > 0 {
 			return candidate.name, candidate.key
