@@ -1,6 +1,7 @@
 package event
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"strconv"
@@ -13,6 +14,9 @@ import (
 	"github.com/otel-authlog/authlog/internal/jsontree"
 )
 
+// AttributeFileOffset is where in its file a line starts, if the file receiver is told to say so.
+const AttributeFileOffset = "log.file.record_offset"
+
 const (
 	attributeDetails = "authlog.details"
 	// attributeOriginal holds the unparsed line, secrets and all, where a receiver is told to keep it.
@@ -20,6 +24,8 @@ const (
 	// receiverSlack covers what our receiver adds to an event after it has checked the size as sent.
 	receiverSlack = maxSize
 )
+
+var errNoObject = errors.New("the text is no JSON object, and no event name came with it")
 
 var fieldsByAttribute = func() map[string]Field {
 	byAttribute := map[string]Field{}
@@ -46,11 +52,11 @@ func (e *Event) UpdateRecord(record plog.LogRecord, old *Event) {
 	record.SetEventName(e.Name)
 	attributes := record.Attributes()
 	update := func(attribute, text, oldText string) {
-		if text == oldText {
-			return
-		} else if text == "" {
+		switch text {
+		case oldText:
+		case "":
 			attributes.Remove(attribute)
-		} else {
+		default:
 			attributes.PutStr(attribute, text)
 		}
 	}
@@ -114,10 +120,10 @@ func (d *Decoder) Record(record plog.LogRecord, resource pcommon.Resource, secre
 	}
 	d.Event.Details = detailsText // spares SaveDetails a copy when nothing changes
 	if err := d.finish(recorded, now); err != nil || errors.Is(bodyErr, errTooDeep) || errors.Is(bodyErr, errTooLarge) {
-		if bodyErr != nil {
-			return false, bodyErr
+		if errors.Is(bodyErr, errNoObject) && d.Event.Name != "" {
+			return false, err // the text is only a message
 		}
-		return false, err
+		return false, cmp.Or(bodyErr, err)
 	}
 	return exact && d.Event.Details == detailsText && d.Event.Status == statusText, nil
 }
@@ -136,13 +142,13 @@ func (d *Decoder) attribute(key string, value pcommon.Value) {
 }
 
 // body files the members of a map or JSON body, or else keeps the body as a message.
-// It returns why a body that looks like JSON could not be read.
+// It returns why a body of text is no JSON object.
 func (d *Decoder) body(body pcommon.Value, secrets *Secrets) (err error) {
 	var root jsontree.Node
 	if text, isText := bodyText(body); !isText {
 		root = d.node("message", body, 0)
 	} else {
-		if strings.HasPrefix(strings.TrimLeft(text, " \t\r\n"), "{") {
+		if err = errNoObject; strings.HasPrefix(strings.TrimLeft(text, " \t\r\n"), "{") {
 			root, err = d.parse(text)
 		}
 		if root.Kind != jsontree.Object {
@@ -161,12 +167,16 @@ func (d *Decoder) body(body pcommon.Value, secrets *Secrets) (err error) {
 	return nil
 }
 
+// TrimMarks removes what may stand before a file's line: a BOM, or the NULs that are left when a file is
+// truncated under its writer.
+func TrimMarks(line string) string { return strings.TrimLeft(line, "\uFEFF\x00") }
+
 func bodyText(body pcommon.Value) (string, bool) {
 	switch body.Type() {
 	case pcommon.ValueTypeStr:
-		return strings.TrimPrefix(body.Str(), "\uFEFF"), true
+		return TrimMarks(body.Str()), true
 	case pcommon.ValueTypeBytes:
-		return strings.TrimPrefix(string(body.Bytes().AsRaw()), "\uFEFF"), true
+		return TrimMarks(string(body.Bytes().AsRaw())), true
 	default:
 		return "", false
 	}

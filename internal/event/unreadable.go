@@ -1,6 +1,7 @@
 package event
 
 import (
+	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -12,6 +13,8 @@ import (
 )
 
 const keyRaw = "raw"
+
+var errWideText = errors.New("the text is full of NULs, as UTF-16 is: write it as UTF-8")
 
 // Unreadable returns the log.unreadable event that stands for text which is no valid event. It has no ID yet.
 func Unreadable(text string, cause error, secrets *Secrets, now time.Time, origin ...jsontree.Node) Event {
@@ -42,6 +45,10 @@ func UnreadableRecord(record plog.LogRecord, resource pcommon.Resource, cause er
 		}
 	}
 	text, isText := bodyText(record.Body())
+	// NULs between the letters of a key would hide its secret.
+	if strings.Count(text, "\x00") > len(text)/3 {
+		text, cause = strings.ReplaceAll(text, "\x00", ""), errWideText
+	}
 	if isText && len(parts.Items) == 0 {
 		return Unreadable(text, cause, secrets, now, d.leftover...)
 	}
@@ -60,4 +67,4 @@ func UnreadableRecord(record plog.LogRecord, resource pcommon.Resource, cause er
 }
 
 // originAttributes say where a line came from. A receiver adds them, not the sender.
-var originAttributes = []string{"log.file.name", "log.file.path", "syslog.hostname", "syslog.appname"}
+var originAttributes = []string{"log.file.name", "log.file.path", AttributeFileOffset, "syslog.hostname", "syslog.appname"}
