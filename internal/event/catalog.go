@@ -72,10 +72,11 @@ type Catalog struct {
 	byName   map[string]*Entry
 }
 
-// LoadCatalog returns the built-in catalogue, with the entries and channels of a YAML file unless path is empty.
-func LoadCatalog(path string) (*Catalog, error) {
+// LoadCatalog returns the built-in catalogue, with the entries of sources that have names of their own, and with
+// the entries and channels of a YAML file unless path is empty.
+func LoadCatalog(path string, ofSources ...Entry) (*Catalog, error) {
 	catalog := &Catalog{byName: map[string]*Entry{}}
-	if err := catalog.add(builtInCatalog); err != nil || path == "" {
+	if err := cmp.Or(catalog.add(builtInCatalog), catalog.addEntries(ofSources)); err != nil || path == "" {
 		return catalog, err
 	}
 	text, err := os.ReadFile(path)
@@ -119,10 +120,8 @@ func (c *Catalog) add(text []byte) error {
 				c.Channels = append(c.Channels, channel)
 			}
 		}
-		for i := range file.Events {
-			if err := c.addEntry(&file.Events[i]); err != nil {
-				return fmt.Errorf("event %d (%q): %w", i+1, file.Events[i].Name, err)
-			}
+		if err := c.addEntries(file.Events); err != nil {
+			return err
 		}
 	}
 }
@@ -130,6 +129,15 @@ func (c *Catalog) add(text []byte) error {
 type catalogFile struct {
 	Channels []string `yaml:"channels"`
 	Events   []Entry  `yaml:"events"`
+}
+
+func (c *Catalog) addEntries(entries []Entry) error {
+	for i, entry := range entries {
+		if err := c.addEntry(&entry); err != nil {
+			return fmt.Errorf("event %d (%q): %w", i+1, entry.Name, err)
+		}
+	}
+	return nil
 }
 
 func (c *Catalog) addEntry(entry *Entry) error {

@@ -5,6 +5,7 @@ import (
 
 	"go.opentelemetry.io/collector/component"
 	"go.opentelemetry.io/collector/consumer"
+	"go.opentelemetry.io/collector/featuregate"
 	"go.opentelemetry.io/collector/processor"
 	"go.opentelemetry.io/collector/processor/processorhelper"
 
@@ -22,7 +23,8 @@ func defaultConfig() component.Config { return &Config{Unreadable: keepUnreadabl
 
 func createLogs(ctx context.Context, set processor.Settings, config component.Config, next consumer.Logs) (processor.Logs, error) {
 	cfg := config.(*Config)
-	catalog, err := event.LoadCatalog(cfg.Catalog)
+	deliverBeforeSavingOffsets()
+	catalog, err := cfg.loadCatalog()
 	if err != nil {
 		return nil, err
 	}
@@ -40,6 +42,17 @@ func createLogs(ctx context.Context, set processor.Settings, config component.Co
 		unreadable:     counter("unreadable"),
 		dropped:        counter("dropped"),
 	}
-	return processorhelper.NewLogs(ctx, set, cfg, next, p.process,
+	process := p.process
+	if source, ok := sources[cfg.Source]; ok {
+		process = (&lineMapper{p, source.read}).process
+	}
+	return processorhelper.NewLogs(ctx, set, cfg, next, process,
 		processorhelper.WithCapabilities(consumer.Capabilities{MutatesData: true}))
+}
+
+// deliverBeforeSavingOffsets turns off the buffer of the stock file receiver, which saves a file's offset while its
+// lines are still in memory. No config file can do that, and a flag would be forgotten. The collector creates
+// receivers after their processors, so this is in time.
+func deliverBeforeSavingOffsets() {
+	_ = featuregate.GlobalRegistry().Set("stanza.synchronousLogEmitter", true) // unknown in a build without that receiver
 }

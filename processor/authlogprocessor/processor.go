@@ -1,7 +1,9 @@
 package authlogprocessor
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"time"
 
 	"go.opentelemetry.io/collector/pdata/pcommon"
@@ -19,18 +21,34 @@ type logsProcessor struct {
 }
 
 func (p *logsProcessor) process(ctx context.Context, logs plog.Logs) (plog.Logs, error) {
+	classified := 0
+	defer func() { p.classified.Add(ctx, classified) }()
+	return p.eachRecord(ctx, logs, func(d *event.Decoder, record plog.LogRecord, resource pcommon.Resource, now time.Time) error {
+		err := p.rewrite(d, record, resource, now)
+		if err == nil {
+			classified++
+		}
+		return err
+	})
+}
+
+// handler changes one record. An error makes the record unreadable, except errNoEvent, which removes it.
+type handler func(d *event.Decoder, record plog.LogRecord, resource pcommon.Resource, now time.Time) error
+
+var errNoEvent = errors.New("the line is not meant as an event")
+
+func (p *logsProcessor) eachRecord(ctx context.Context, logs plog.Logs, handle handler) (plog.Logs, error) {
 	decoder := event.BorrowDecoder()
 	defer decoder.Return()
-	now, classified, unreadable := time.Now(), 0, 0
+	now, unreadable := time.Now(), 0
 	for _, resource := range logs.ResourceLogs().All() {
 		p.secrets.RemoveFromMap(resource.Resource().Attributes())
 		for _, scope := range resource.ScopeLogs().All() {
 			p.secrets.RemoveFromMap(scope.Scope().Attributes())
 			scope.LogRecords().RemoveIf(func(record plog.LogRecord) bool {
-				err := p.rewrite(decoder, record, resource.Resource(), now)
-				if err == nil {
-					classified++
-					return false
+				err := handle(decoder, record, resource.Resource(), now)
+				if err == nil || errors.Is(err, errNoEvent) {
+					return err != nil
 				}
 				if unreadable++; !p.dropUnreadable {
 					p.markUnreadable(decoder, record, resource.Resource(), err, now)
@@ -39,7 +57,6 @@ func (p *logsProcessor) process(ctx context.Context, logs plog.Logs) (plog.Logs,
 			})
 		}
 	}
-	p.classified.Add(ctx, classified)
 	if p.dropUnreadable {
 		p.dropped.Add(ctx, unreadable)
 	} else {
@@ -71,4 +88,31 @@ func (p *logsProcessor) markUnreadable(d *event.Decoder, record plog.LogRecord, 
 	standIn := event.UnreadableRecord(record, resource, cause, p.secrets, now)
 	standIn.WriteRecord(record)
 	_ = p.rewrite(d, record, resource, now) // a stand-in is always valid
+}
+
+// lineMapper turns the log lines of a source into events.
+type lineMapper struct {
+	*logsProcessor
+	read readLine
+}
+
+func (m *lineMapper) process(ctx context.Context, logs plog.Logs) (plog.Logs, error) {
+	return m.eachRecord(ctx, logs, m.mapLine)
+}
+
+func (m *lineMapper) mapLine(_ *event.Decoder, record plog.LogRecord, _ pcommon.Resource, _ time.Time) error {
+	// A receiver that retries sends the same records again, and those are events by then.
+	if record.Body().Type() == pcommon.ValueTypeEmpty {
+		return nil
+	}
+	var offset int64
+	if value, ok := record.Attributes().Get(event.AttributeFileOffset); ok {
+		offset = value.Int()
+	}
+	e, err := m.read(record.Body().AsString(), offset)
+	if e == nil {
+		return cmp.Or(err, errNoEvent)
+	}
+	e.WriteRecord(record)
+	return nil
 }
