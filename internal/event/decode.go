@@ -36,7 +36,9 @@ type Decoder struct {
 	Times timeparse.Options
 
 	parser   jsontree.Parser
-	claims   [FieldCount + 1]claim
+	claims   [FieldCount + 1]claim // who holds each field
+	texts    [FieldCount]*string   // of Event
+	timeText string
 	given    []jsontree.Node // members of the sender's details
 	leftover []jsontree.Node // everything else that is no known field
 	size     int
@@ -58,11 +60,11 @@ func (d *Decoder) Return() {
 	decoders.Put(d)
 }
 
-// claim is the value that holds a field so far.
+// claim says how a field's value was sent, so that it can be kept under that path if a better one comes.
 type claim struct {
-	distance int
-	group    string // as sent
-	value    jsontree.Node
+	distance   uint8
+	kind       jsontree.Kind
+	group, key string
 }
 
 // JSON reads one event. It leaves ID empty if the sender gave none. Text that is not JSON gives a
@@ -96,7 +98,7 @@ func (d *Decoder) SaveDetails() {
 
 // Replace sets a field, and keeps the sender's value in the Details tree under the field's path.
 func (d *Decoder) Replace(f Field, value string) {
-	text := d.Event.Text(f)
+	text := d.texts[f]
 	if *text != "" && *text != value {
 		d.Details.Items = append(d.Details.Items, grouped(fields[f].group, jsontree.Text(fields[f].key, *text)))
 	}
@@ -105,7 +107,11 @@ func (d *Decoder) Replace(f Field, value string) {
 
 func (d *Decoder) reset() {
 	d.parser.Reset()
-	d.Event, d.claims, d.given, d.leftover, d.size = Event{}, [FieldCount + 1]claim{}, d.given[:0], d.leftover[:0], 0
+	clear(d.claims[:])
+	if d.Event = (Event{}); d.texts[FieldID] != &d.Event.ID {
+		d.texts = d.Event.Texts()
+	}
+	d.timeText, d.given, d.leftover, d.size = "", d.given[:0], d.leftover[:0], 0
 }
 
 func (d *Decoder) parse(text string) (jsontree.Node, error) {
@@ -121,10 +127,10 @@ func (d *Decoder) parse(text string) (jsontree.Node, error) {
 }
 
 // member files one member of the event under a field or under details. origin adds to its spelling's distance.
-func (d *Decoder) member(member *jsontree.Node, origin int) {
+func (d *Decoder) member(member *jsontree.Node, origin uint8) {
 	if !slices.Contains(groups, member.Key) {
 		if s, ok := lookUp("", member.Key); ok {
-			d.offer(s.field, claim{origin + s.distance, "", *member})
+			d.offer(s.field, origin+s.distance, "", member)
 			return
 		}
 	}
@@ -137,7 +143,7 @@ func (d *Decoder) member(member *jsontree.Node, origin int) {
 		d.leftover = append(d.leftover, *member)
 		return
 	}
-	name, items, distance := groups[at], member.Items, documented
+	name, items, distance := groups[at], member.Items, uint8(documented)
 	if group != name {
 		distance = respelled
 	}
@@ -153,11 +159,11 @@ func (d *Decoder) member(member *jsontree.Node, origin int) {
 		d.given = append(d.given, items...)
 		return
 	}
-	for _, item := range items {
-		if s, ok := lookUp(name, item.Key); ok {
-			d.offer(s.field, claim{origin + max(distance, s.distance), group, item})
+	for i := range items {
+		if s, ok := lookUp(name, items[i].Key); ok {
+			d.offer(s.field, origin+max(distance, s.distance), group, &items[i])
 		} else {
-			d.leftover = append(d.leftover, grouped(group, item))
+			d.leftover = append(d.leftover, grouped(group, items[i]))
 		}
 	}
 }
@@ -166,20 +172,22 @@ func (d *Decoder) member(member *jsontree.Node, origin int) {
 var groups = []string{"actor", "user", PathDetails, "request", "error"}
 
 // offer gives a field to the value with the nearest spelling. A value that loses, or has the wrong type, is kept.
-func (d *Decoder) offer(f Field, offered claim) {
-	value, held := &offered.value, &d.claims[f]
+func (d *Decoder) offer(f Field, distance uint8, group string, value *jsontree.Node) {
 	if value.IsAbsent() {
 		return
 	}
-	fits := value.Kind == jsontree.String || value.Kind == jsontree.Number && (f.isID() || f == fieldTime)
-	if fits && held.distance == unset {
-		*held = offered
-		return
-	} else if fits && offered.distance < held.distance {
-		*held, offered = offered, *held
+	held, text := &d.claims[f], &d.timeText
+	if f != fieldTime {
+		text = d.texts[f]
 	}
-	if !fits || offered.value.Text != held.value.Text {
-		d.leftover = append(d.leftover, grouped(offered.group, offered.value))
+	fits := value.Kind == jsontree.String || value.Kind == jsontree.Number && (f.isID() || f == fieldTime)
+	if fits && (held.distance == unset || distance < held.distance) {
+		if held.distance != unset && *text != value.Text {
+			d.leftover = append(d.leftover, grouped(held.group, jsontree.Node{Key: held.key, Kind: held.kind, Text: *text}))
+		}
+		*held, *text = claim{distance, value.Kind, group, value.Key}, value.Text
+	} else if !fits || *text != value.Text {
+		d.leftover = append(d.leftover, grouped(group, *value))
 	}
 }
 
@@ -193,9 +201,6 @@ func grouped(group string, member jsontree.Node) jsontree.Node {
 // finish builds and checks the event. recorded is its time if no field gives one, and may be zero.
 func (d *Decoder) finish(recorded, now time.Time) error {
 	e := &d.Event
-	for f := range FieldCount {
-		*e.Text(f) = d.claims[f].value.Text
-	}
 	assigned, err := d.readTime(recorded, now)
 	if err != nil {
 		return err
@@ -217,7 +222,7 @@ func (d *Decoder) finish(recorded, now time.Time) error {
 
 func (d *Decoder) readTime(recorded, now time.Time) (assigned bool, err error) {
 	at := recorded
-	if text := d.claims[fieldTime].value.Text; strings.TrimSpace(text) != "" {
+	if text := d.timeText; strings.TrimSpace(text) != "" {
 		parsed, err := timeparse.Time(text, d.Times)
 		if errors.Is(err, timeparse.ErrAmbiguous) {
 			return false, fmt.Errorf("timestamp %s %w; write the year first, as in 2026-12-20", quote(text), err)

@@ -12,12 +12,12 @@ import (
 // Absent fields are left out.
 func (e *Event) AppendJSON(dst []byte) []byte {
 	dst = append(dst, '{')
-	open := ""
+	open, texts := "", e.Texts()
 	for f := range FieldCount {
 		if f == FieldName && !e.Time.IsZero() {
 			dst = append(AppendTime(append(appendKey(dst, PathTime), '"'), e.Time), '"')
 		}
-		text, group := *e.Text(f), fields[f].group
+		text, group := *texts[f], fields[f].group
 		if open != "" && group != open {
 			dst, open = append(dst, '}'), ""
 		}

@@ -71,50 +71,33 @@ func (f Field) isID() bool {
 	return f == FieldID || f == FieldTransactionID || f == FieldActorID || f == FieldUserID
 }
 
-// Text returns where the event holds a field.
-func (e *Event) Text(f Field) *string {
-	switch f {
-	case FieldID:
-		return &e.ID
-	case FieldName:
-		return &e.Name
-	case FieldDescription:
-		return &e.Description
-	case FieldSummary:
-		return &e.Summary
-	case FieldCategory:
-		return &e.Category
-	case FieldStatus:
-		return &e.Status
-	case FieldChannel:
-		return &e.Channel
-	case FieldTransactionID:
-		return &e.TransactionID
-	case FieldActorType:
-		return &e.Actor.Type
-	case FieldActorID:
-		return &e.Actor.ID
-	case FieldActorName:
-		return &e.Actor.Name
-	case FieldActorIP:
-		return &e.Actor.IP
-	case FieldActorUserAgent:
-		return &e.Actor.UserAgent
-	case FieldTargetUser:
-		return &e.TargetUser
-	case FieldUserID:
-		return &e.User.ID
-	case FieldUsername:
-		return &e.User.Username
-	case FieldReason:
-		return &e.Reason
-	case FieldIntegrationError:
-		return &e.IntegrationError
-	case FieldReportedName:
-		return &e.ReportedName
+// Texts returns where the event holds each field.
+func (e *Event) Texts() [FieldCount]*string {
+	return [FieldCount]*string{
+		FieldID:               &e.ID,
+		FieldName:             &e.Name,
+		FieldDescription:      &e.Description,
+		FieldSummary:          &e.Summary,
+		FieldCategory:         &e.Category,
+		FieldStatus:           &e.Status,
+		FieldChannel:          &e.Channel,
+		FieldTransactionID:    &e.TransactionID,
+		FieldActorType:        &e.Actor.Type,
+		FieldActorID:          &e.Actor.ID,
+		FieldActorName:        &e.Actor.Name,
+		FieldActorIP:          &e.Actor.IP,
+		FieldActorUserAgent:   &e.Actor.UserAgent,
+		FieldTargetUser:       &e.TargetUser,
+		FieldUserID:           &e.User.ID,
+		FieldUsername:         &e.User.Username,
+		FieldReason:           &e.Reason,
+		FieldIntegrationError: &e.IntegrationError,
+		FieldReportedName:     &e.ReportedName,
 	}
-	panic("event: no such field")
 }
+
+// Text returns where the event holds one field. A hot loop calls Texts once instead.
+func (e *Event) Text(f Field) *string { return e.Texts()[f] }
 
 // Enum returns an enumerated value without the spaces and letter case that a sender may add.
 func Enum(text string) string { return strings.ToLower(strings.TrimSpace(text)) }

@@ -27,13 +27,15 @@ const (
 
 var errNoObject = errors.New("the text is no JSON object, and no event name came with it")
 
-var fieldsByAttribute = func() map[string]Field {
-	byAttribute := map[string]Field{}
-	for f, name := range fields {
-		byAttribute[name.attribute] = Field(f)
+// fieldOfAttribute compares a few strings, mostly by their length alone, which is quicker than hashing one.
+func fieldOfAttribute(key string) (Field, bool) {
+	for f := range fields {
+		if attribute := fields[f].attribute; len(attribute) == len(key) && attribute[len(key)-1] == key[len(key)-1] && attribute == key {
+			return Field(f), true
+		}
 	}
-	return byAttribute
-}()
+	return 0, false
+}
 
 // WriteRecord makes a log record hold the event and nothing else.
 func (e *Event) WriteRecord(record plog.LogRecord) {
@@ -60,9 +62,10 @@ func (e *Event) UpdateRecord(record plog.LogRecord, old *Event) {
 			attributes.PutStr(attribute, text)
 		}
 	}
+	texts, oldTexts := e.Texts(), old.Texts()
 	for f := range FieldCount {
 		if f != FieldName {
-			update(fields[f].attribute, *e.Text(f), *old.Text(f))
+			update(fields[f].attribute, *texts[f], *oldTexts[f])
 		}
 	}
 	update(attributeDetails, e.Details, old.Details)
@@ -81,37 +84,29 @@ func IsClassified(record plog.LogRecord) bool {
 func (d *Decoder) Record(record plog.LogRecord, resource pcommon.Resource, secrets *Secrets, now time.Time) (exact bool, err error) {
 	d.reset()
 	exact = record.Body().Type() == pcommon.ValueTypeEmpty
-	var detailsText, statusText string
-	for key, value := range record.Attributes().All() {
-		f, known := fieldsByAttribute[key]
-		switch isText := value.Type() == pcommon.ValueTypeStr; {
-		case known && isText && f != FieldName && d.claims[f].distance == unset:
-			text := jsontree.Clean(value.Str())
-			d.size += jsontree.Weight(text)
-			d.offer(f, claim{documented, fields[f].group, jsontree.Text(fields[f].key, text)})
-			exact = exact && text != "" && text == value.Str()
-			if f == FieldStatus {
-				statusText = text
-			}
-		case key == attributeDetails && isText && detailsText == "":
-			detailsText = value.Str()
-			details, err := d.parse(detailsText)
-			if err != nil {
-				return false, err
-			}
-			details.Key = PathDetails
-			d.member(&details, 0)
+	var detailsText string
+	record.Attributes().Range(func(key string, value pcommon.Value) bool {
+		// Str is empty for a value of another type.
+		switch text := value.Str(); {
+		case text != "" && d.ownAttribute(key, text):
+		case text != "" && key == attributeDetails && detailsText == "":
+			detailsText, err = text, d.detailsAttribute(text)
 		default:
 			exact = false
 			d.attribute(key, value)
 		}
+		return err == nil
+	})
+	if err != nil {
+		return false, err
 	}
+	statusText := d.Event.Status
 	if exact {
 		d.size -= receiverSlack
 	}
 	bodyErr := d.body(record.Body(), secrets)
 	if name := record.EventName(); name != "" {
-		d.offer(FieldName, claim{inEventName, "", jsontree.Text("eventName", jsontree.Clean(name))})
+		d.offer(FieldName, inEventName, "", new(jsontree.Text("eventName", jsontree.Clean(name))))
 	}
 	d.context(record, resource)
 	var recorded time.Time
@@ -128,14 +123,33 @@ func (d *Decoder) Record(record plog.LogRecord, resource pcommon.Resource, secre
 	return exact && d.Event.Details == detailsText && d.Event.Status == statusText, nil
 }
 
+// ownAttribute takes an attribute that is just as WriteRecord writes it, and otherwise reports false.
+func (d *Decoder) ownAttribute(key, text string) bool {
+	f, known := fieldOfAttribute(key)
+	if !known || f == FieldName || d.claims[f].distance != unset || !jsontree.IsClean(text) {
+		return false
+	}
+	// Nothing outranks it, so the claim needs no path.
+	d.claims[f].distance, *d.texts[f] = documented, text
+	d.size += jsontree.Weight(text)
+	return true
+}
+
+func (d *Decoder) detailsAttribute(text string) error {
+	details, err := d.parse(text)
+	details.Key = PathDetails
+	d.member(&details, 0)
+	return err
+}
+
 func (d *Decoder) attribute(key string, value pcommon.Value) {
 	if key == attributeOriginal {
 		return
 	}
 	member := d.node(key, value, 1)
-	if f, known := fieldsByAttribute[key]; known {
+	if f, known := fieldOfAttribute(key); known {
 		member.Key = fields[f].key
-		d.offer(f, claim{documented, fields[f].group, member})
+		d.offer(f, documented, fields[f].group, &member)
 		return
 	}
 	d.member(&member, inAttributes)

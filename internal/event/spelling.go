@@ -27,7 +27,7 @@ const (
 
 type spelling struct {
 	field    Field
-	distance int
+	distance uint8
 }
 
 type groupedKey struct{ group, key string }

@@ -32,8 +32,9 @@ func AppendHeader(dst []byte) []byte {
 // AppendRow appends an event with every cell quoted and guarded. encoding/csv would change line breaks in cells.
 func AppendRow(dst []byte, e *event.Event) []byte {
 	dst = append(event.AppendTime(append(appendCell(dst, e.ID), ',', '"'), e.Time), '"', ',')
+	texts := e.Texts()
 	for _, f := range exported {
-		dst = append(appendCell(dst, *e.Text(f)), ',')
+		dst = append(appendCell(dst, *texts[f]), ',')
 	}
 	return append(appendCell(dst, cmp.Or(e.Details, "{}")), '\r', '\n')
 }

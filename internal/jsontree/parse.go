@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
-	"unicode/utf8"
 	"unsafe"
 
 	"github.com/go-faster/jx"
@@ -63,7 +62,7 @@ func (p *Parser) Parse(text string, limits Limits) (Node, int, error) {
 	// jx only reads its input, so the tree's strings can share memory with text.
 	p.decoder.ResetBytes(unsafe.Slice(unsafe.StringData(text), len(text)))
 	p.open, p.limits, p.size = p.open[:0], limits, 0
-	p.clean = len(text) <= MaxText && utf8.ValidString(text)
+	p.clean = IsClean(text)
 	err := p.value("", 0)
 	switch {
 	case errors.Is(err, ErrTooDeep):

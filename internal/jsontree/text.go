@@ -27,6 +27,9 @@ func Clean(text string) string {
 	return CutAt(text, len(text))
 }
 
+// IsClean reports whether Clean would leave a text as it is.
+func IsClean(text string) bool { return len(text) <= MaxText && utf8.ValidString(text) }
+
 // CutAt ends text with CutMark at byte offset end, or earlier if the result would be over MaxText.
 func CutAt(text string, end int) string {
 	end = min(end, MaxText-len(CutMark))

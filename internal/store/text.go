@@ -1,6 +1,7 @@
 package store
 
 import (
+	"encoding/binary"
 	"unicode"
 	"unicode/utf8"
 
@@ -39,6 +40,16 @@ func appendFoldedASCII(dst []byte, text string) (_ []byte, ok bool) {
 	start := len(dst)
 	dst = append(dst, text[:min(len(text), searchedRunes)]...)
 	added := dst[start:]
+	for ; len(added) >= 8; added = added[8:] {
+		// Adding to each byte sets its top bit from A on, and then from past Z on. Between them lie the capitals.
+		const each = 0x0101010101010101
+		word := binary.LittleEndian.Uint64(added)
+		if word&(each*0x80) != 0 {
+			return nil, false
+		}
+		capitals := (word + each*(0x80-'A')) &^ (word + each*(0x80-'Z'-1)) & (each * 0x80)
+		binary.LittleEndian.PutUint64(added, word|capitals>>2)
+	}
 	for i, c := range added {
 		if c >= utf8.RuneSelf {
 			return nil, false
@@ -52,8 +63,9 @@ func appendFoldedASCII(dst []byte, text string) (_ []byte, ok bool) {
 // Texts visits the texts and numbers of an event that free text can match inside. details is the event's
 // details as a tree. The ID and transaction ID are not among them, as they match from their start.
 func Texts(e *event.Event, details *jsontree.Node, visit func(text string)) {
+	texts := e.Texts()
 	for f := range event.FieldCount {
-		switch text := *e.Text(f); {
+		switch text := *texts[f]; {
 		case text == "", f == event.FieldID, f == event.FieldTransactionID:
 		case f == event.FieldActorID && text == e.User.ID, f == event.FieldTargetUser && (text == e.User.Username || text == e.User.ID):
 		default:

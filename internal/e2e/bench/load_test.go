@@ -1,16 +1,22 @@
 package bench
 
 import (
+	"bufio"
 	"bytes"
-	"context"
+	"encoding/base64"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
+	"net/url"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/otel-authlog/authlog/internal/event"
 	"github.com/otel-authlog/authlog/internal/jsontree"
@@ -65,17 +71,19 @@ func bodies(lines [][]byte, each int, encode func([][]byte) []byte) (encoded [][
 
 // postAll posts bodies over some connections, until all are acknowledged or the time is up, and returns how long
 // each answer took, in seconds.
-func postAll(b *testing.B, url string, all [][]byte, connections int, limit time.Duration) (took samples) {
-	client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: connections, DisableCompression: true}}
-	defer client.CloseIdleConnections()
+func postAll(b *testing.B, address string, all [][]byte, connections int, limit time.Duration) (took samples) {
+	target, err := url.Parse(address)
+	require.NoError(b, err)
 	var next atomic.Int64
 	var senders sync.WaitGroup
 	var mu sync.Mutex
 	end := time.Now().Add(limit)
 	for range connections {
+		c := dial(b, target)
 		senders.Go(func() {
+			defer c.Close()
 			for i := int(next.Add(1)) - 1; i < len(all) && time.Now().Before(end) && !b.Failed(); i = int(next.Add(1)) - 1 {
-				answerTime := seconds(func() { post(b, client, url, all[i]) })
+				answerTime := seconds(func() { assert.NoError(b, c.post(all[i])) })
 				mu.Lock()
 				took = append(took, answerTime)
 				mu.Unlock()
@@ -86,16 +94,36 @@ func postAll(b *testing.B, url string, all [][]byte, connections int, limit time
 	return took
 }
 
-func post(b *testing.B, client *http.Client, url string, body []byte) {
-	request, _ := http.NewRequestWithContext(context.Background(), http.MethodPost, url, bytes.NewReader(body))
-	request.Header.Set("Content-Type", "application/json")
-	response, err := client.Do(request)
+// connection writes its requests itself. net/http's client would take as much of the cores as what it measures.
+type connection struct {
+	net.Conn
+	head    string
+	answers *bufio.Reader
+}
+
+func dial(b *testing.B, target *url.URL) connection {
+	socket, err := new(net.Dialer).DialContext(b.Context(), "tcp", target.Host)
+	require.NoError(b, err)
+	head := fmt.Sprintf("POST %s HTTP/1.1\r\nHost: %s\r\nContent-Type: application/json\r\n", target.RequestURI(), target.Host)
+	if target.User != nil {
+		head += "Authorization: Basic " + base64.StdEncoding.EncodeToString([]byte(target.User.String())) + "\r\n"
+	}
+	return connection{socket, head, bufio.NewReader(socket)}
+}
+
+func (c connection) post(body []byte) error {
+	request := net.Buffers{fmt.Appendf(nil, "%sContent-Length: %d\r\n\r\n", c.head, len(body)), body}
+	if _, err := request.WriteTo(c.Conn); err != nil {
+		return err
+	}
+	response, err := http.ReadResponse(c.answers, nil)
 	if err != nil {
-		b.Error(err)
-		return
+		return err
 	}
 	defer response.Body.Close()
-	if answer, _ := io.ReadAll(response.Body); response.StatusCode != http.StatusOK || bytes.Contains(answer, []byte(`"error"`)) {
-		b.Errorf("%d %.300s", response.StatusCode, answer)
+	answer, err := io.ReadAll(response.Body)
+	if response.StatusCode != http.StatusOK || bytes.Contains(answer, []byte(`"error"`)) {
+		return fmt.Errorf("%d %.300s", response.StatusCode, answer)
 	}
+	return err
 }

@@ -104,22 +104,24 @@ func ecsClass(e *event.Event) string {
 type documentWriter struct {
 	out    []byte
 	folded []byte
+	texts  [event.FieldCount]*string // of the event being written
 }
 
 func (w *documentWriter) write(e *event.Event, details *jsontree.Node, rank int64) {
+	w.texts = e.Texts()
 	w.out = append(w.out, `{"`+pathTime+`":"`...)
 	w.out = append(event.AppendTime(w.out, e.Time), `","ecs":{"version":"8.11.0"}`...)
-	w.fields(e, event.FieldDescription)
+	w.fields(event.FieldDescription)
 
 	w.open(`"event":{"kind":"event",`)
 	w.out = append(w.out, ecsClass(e)...)
-	w.fields(e, event.FieldID, event.FieldName, event.FieldStatus, event.FieldReason)
+	w.fields(event.FieldID, event.FieldName, event.FieldStatus, event.FieldReason)
 	w.close(`"event":{`, '}')
 
 	w.open(`"user":{`)
-	w.fields(e, event.FieldActorID, event.FieldActorName)
+	w.fields(event.FieldActorID, event.FieldActorName)
 	w.open(`"target":{`)
-	w.fields(e, event.FieldUserID, event.FieldUsername)
+	w.fields(event.FieldUserID, event.FieldUsername)
 	w.close(`"target":{`, '}')
 	w.close(`"user":{`, '}')
 
@@ -135,19 +137,19 @@ func (w *documentWriter) write(e *event.Event, details *jsontree.Node, rank int6
 	w.close(`"related":{`, '}')
 
 	w.open(`"source":{`)
-	w.fields(e, event.FieldActorIP)
+	w.fields(event.FieldActorIP)
 	if ip, err := netip.ParseAddr(e.Actor.IP); err == nil {
 		w.out = append(ip.WithZone("").AppendTo(append(w.out, `,"ip":"`...)), '"')
 	}
 	w.close(`"source":{`, '}')
 
 	w.open(`"user_agent":{`)
-	w.fields(e, event.FieldActorUserAgent)
+	w.fields(event.FieldActorUserAgent)
 	w.close(`"user_agent":{`, '}')
 
 	w.open(`"authlog":{"rank":`)
 	w.out = strconv.AppendInt(w.out, rank, 10)
-	w.fields(e, event.FieldCategory, event.FieldSummary, event.FieldChannel, event.FieldTransactionID,
+	w.fields(event.FieldCategory, event.FieldSummary, event.FieldChannel, event.FieldTransactionID,
 		event.FieldActorType, event.FieldTargetUser, event.FieldIntegrationError, event.FieldReportedName)
 	if e.Details != "" {
 		w.open(`"details":`)
@@ -175,7 +177,7 @@ func (w *documentWriter) search(e *event.Event, details *jsontree.Node) {
 
 	w.open(`"long":[`)
 	for _, f := range matchedFields {
-		if value := *e.Text(f); len(value) > longestTerm {
+		if value := *w.texts[f]; len(value) > longestTerm {
 			w.element(longTerm(f, value))
 		}
 	}
@@ -208,9 +210,9 @@ var memberStarts = func() (starts [event.FieldCount]string) {
 	return starts
 }()
 
-func (w *documentWriter) fields(e *event.Event, fields ...event.Field) {
+func (w *documentWriter) fields(fields ...event.Field) {
 	for _, f := range fields {
-		if value := *e.Text(f); value != "" {
+		if value := *w.texts[f]; value != "" {
 			w.open(memberStarts[f])
 			w.out = jsontree.AppendString(w.out, toDocument(f, value))
 		}
@@ -244,7 +246,7 @@ func readDocument(document []byte) (e event.Event, err error) {
 
 func readMembers(d *jx.Decoder, prefix []byte, e *event.Event) error {
 	return d.ObjBytes(func(d *jx.Decoder, key []byte) (err error) {
-		path := append(prefix, key...)
+		path := append(prefix, key...) //nolint:gocritic // each member may overwrite the last one's path
 		var text string
 		switch f, known := fieldsByPath[string(path)]; {
 		case d.Next() == jx.Object:

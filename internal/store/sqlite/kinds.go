@@ -18,15 +18,17 @@ type kind [6]string
 func isKindField(f event.Field) bool { return slices.Contains(store.KindFields, f) }
 
 func kindOf(e *event.Event) (k kind) {
+	texts := e.Texts()
 	for i, f := range store.KindFields {
-		k[i] = *e.Text(f)
+		k[i] = *texts[f]
 	}
 	return k
 }
 
 func (k kind) applyTo(e *event.Event) {
+	texts := e.Texts()
 	for i, f := range store.KindFields {
-		*e.Text(f) = k[i]
+		*texts[f] = k[i]
 	}
 }
 

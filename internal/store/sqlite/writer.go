@@ -152,8 +152,9 @@ func (w *Writer) add(ctx context.Context, tx *sql.Tx, events []event.Event) (sto
 		identity := e.Identity()
 		args = append(args[:0], first+int64(stored), e.Time.UnixMilli(), identity.Rank(),
 			int64(binary.BigEndian.Uint64(identity[8:])), e.IdentityTime().UnixMilli(), kindID, e.Details)
+		texts := e.Texts()
 		for _, f := range rowFields {
-			args = append(args, *e.Text(f))
+			args = append(args, *texts[f])
 		}
 		result, err := insert.ExecContext(ctx, args...)
 		if err != nil {
