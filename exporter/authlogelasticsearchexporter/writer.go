@@ -55,7 +55,7 @@ func newWriter(ctx context.Context, config *Config, settings component.Telemetry
 	w := &writer{
 		config: config, logger: settings.Logger,
 		deadLetters: deadletter.Box{Directory: config.DeadLetterDirectory},
-		batches:     sync.Pool{New: func() any { return new(elasticsearch.Batch) }},
+		batches:     sync.Pool{New: func() any { return elasticsearch.NewBatch() }},
 		stored:      counter("stored"), duplicate: counter("duplicate"), deadLettered: counter("dead_lettered"), expired: counter("expired"),
 		failedAttempts: telemetry.ExporterAuthlogFailedAttempts,
 	}

@@ -35,14 +35,15 @@ type Decoder struct {
 	// Times settles what a timestamp leaves open.
 	Times timeparse.Options
 
-	parser   jsontree.Parser
-	claims   [FieldCount + 1]claim // who holds each field
-	texts    [FieldCount]*string   // of Event
-	timeText string
-	given    []jsontree.Node // members of the sender's details
-	leftover []jsontree.Node // everything else that is no known field
-	size     int
-	buffer   []byte
+	parser    jsontree.Parser
+	distances [FieldCount + 1]uint8 // of the spelling that holds each field, or unset
+	claims    [FieldCount + 1]claim // where that is set
+	texts     [FieldCount]*string   // of Event
+	timeText  string
+	given     []jsontree.Node // members of the sender's details
+	leftover  []jsontree.Node // everything else that is no known field
+	size      int
+	buffer    []byte
 }
 
 var decoders = sync.Pool{New: func() any { return new(Decoder) }}
@@ -54,6 +55,7 @@ func BorrowDecoder() *Decoder { return decoders.Get().(*Decoder) }
 func (d *Decoder) Return() {
 	d.reset()
 	d.parser.Release()
+	clear(d.claims[:])
 	for _, nodes := range [][]jsontree.Node{d.given, d.leftover, d.Details.Items} {
 		clear(nodes[:cap(nodes)])
 	}
@@ -62,7 +64,6 @@ func (d *Decoder) Return() {
 
 // claim says how a field's value was sent, so that it can be kept under that path if a better one comes.
 type claim struct {
-	distance   uint8
 	kind       jsontree.Kind
 	group, key string
 }
@@ -107,7 +108,7 @@ func (d *Decoder) Replace(f Field, value string) {
 
 func (d *Decoder) reset() {
 	d.parser.Reset()
-	clear(d.claims[:])
+	clear(d.distances[:])
 	if d.Event = (Event{}); d.texts[FieldID] != &d.Event.ID {
 		d.texts = d.Event.Texts()
 	}
@@ -181,11 +182,11 @@ func (d *Decoder) offer(f Field, distance uint8, group string, value *jsontree.N
 		text = d.texts[f]
 	}
 	fits := value.Kind == jsontree.String || value.Kind == jsontree.Number && (f.isID() || f == fieldTime)
-	if fits && (held.distance == unset || distance < held.distance) {
-		if held.distance != unset && *text != value.Text {
+	if fits && (d.distances[f] == unset || distance < d.distances[f]) {
+		if d.distances[f] != unset && *text != value.Text {
 			d.leftover = append(d.leftover, grouped(held.group, jsontree.Node{Key: held.key, Kind: held.kind, Text: *text}))
 		}
-		*held, *text = claim{distance, value.Kind, group, value.Key}, value.Text
+		d.distances[f], *held, *text = distance, claim{value.Kind, group, value.Key}, value.Text
 	} else if !fits || *text != value.Text {
 		d.leftover = append(d.leftover, grouped(group, *value))
 	}

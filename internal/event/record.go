@@ -126,11 +126,11 @@ func (d *Decoder) Record(record plog.LogRecord, resource pcommon.Resource, secre
 // ownAttribute takes an attribute that is just as WriteRecord writes it, and otherwise reports false.
 func (d *Decoder) ownAttribute(key, text string) bool {
 	f, known := fieldOfAttribute(key)
-	if !known || f == FieldName || d.claims[f].distance != unset || !jsontree.IsClean(text) {
+	if !known || f == FieldName || d.distances[f] != unset || !jsontree.IsClean(text) {
 		return false
 	}
-	// Nothing outranks it, so the claim needs no path.
-	d.claims[f].distance, *d.texts[f] = documented, text
+	// Nothing outranks it, so it needs no claim.
+	d.distances[f], *d.texts[f] = documented, text
 	d.size += jsontree.Weight(text)
 	return true
 }

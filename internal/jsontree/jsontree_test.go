@@ -126,10 +126,18 @@ func FuzzParse(f *testing.F) {
 		require.Equal(t, Clean(text), unescaped)
 		if err == nil {
 			require.NoError(t, scanErr)
+			require.Equal(t, standard(t, text), standard(t, root.JSON()))
 			root.MergeRepeats()
 			again := parse(t, root.JSON())
 			again.MergeRepeats()
 			require.Equal(t, root.JSON(), again.JSON())
 		}
 	})
+}
+
+func standard(t *testing.T, text string) (value any) {
+	decoder := json.NewDecoder(strings.NewReader(text))
+	decoder.UseNumber()
+	require.NoError(t, decoder.Decode(&value))
+	return value
 }

@@ -3,10 +3,8 @@ package jsontree
 import (
 	"encoding/json"
 	"errors"
-	"io"
-	"unsafe"
-
-	"github.com/go-faster/jx"
+	"slices"
+	"strings"
 )
 
 // Parse gives up with these as soon as a limit is passed, so the rest of the text costs nothing.
@@ -14,6 +12,8 @@ var (
 	ErrTooDeep  = errors.New("nested too deeply")
 	ErrTooLarge = errors.New("too large")
 )
+
+var errSyntax = errors.New("invalid syntax")
 
 // SyntaxError says why and where text is not JSON.
 type SyntaxError struct {
@@ -29,129 +29,189 @@ type Limits struct {
 	Size  int // of the compact JSON, with each text counted by its Weight
 }
 
-// Parser builds trees whose texts are Clean. The zero value is ready; it is not safe for concurrent use.
+// Parser builds trees whose texts are Clean and share memory with the input. Every event passes it three times,
+// and it takes two thirds of the time of building the same tree with jx. FuzzParse holds it to encoding/json.
+//
+// The zero value is ready; it is not safe for concurrent use.
 type Parser struct {
-	decoder jx.Decoder
-	open    []Node // items of the containers being read
-	arena   []Node // items of finished containers
-	limits  Limits
-	size    int
-	clean   bool // the whole text is, so each part of it is too
+	// levels holds the items of all containers of each depth, where those of one container lie side by side.
+	levels [][]Node
+
+	text   string
+	at     int
+	clean  bool // the whole text is, so each part of it is too
+	limits Limits
+	size   int
 }
+
+// keptNodes stops one huge value from swelling a parser for good.
+const keptNodes = 1024
 
 // Reset lets the parser reuse the memory of every tree that it has returned. Their strings stay valid.
 func (p *Parser) Reset() {
-	if p.arena = p.arena[:0]; cap(p.arena)+cap(p.open) > keptNodes {
-		p.arena, p.open = nil, nil
+	for depth, nodes := range p.levels {
+		if p.levels[depth] = nodes[:0]; cap(nodes) > keptNodes {
+			p.levels[depth] = nil
+		}
 	}
 }
 
 // Release is Reset that also lets go of the parsed text.
 func (p *Parser) Release() {
 	p.Reset()
-	p.decoder.ResetBytes(nil)
-	clear(p.arena[:cap(p.arena)])
-	clear(p.open[:cap(p.open)])
+	for _, nodes := range p.levels {
+		clear(nodes[:cap(nodes)])
+	}
+	p.text = ""
 }
-
-// keptNodes stops one huge value from swelling a parser for good.
-const keptNodes = 4096
 
 // Parse reads one JSON value and returns it with its size.
-func (p *Parser) Parse(text string, limits Limits) (Node, int, error) {
-	// jx only reads its input, so the tree's strings can share memory with text.
-	p.decoder.ResetBytes(unsafe.Slice(unsafe.StringData(text), len(text)))
-	p.open, p.limits, p.size = p.open[:0], limits, 0
-	p.clean = IsClean(text)
-	err := p.value("", 0)
-	switch {
-	case errors.Is(err, ErrTooDeep):
-		return Node{}, 0, ErrTooDeep
-	case errors.Is(err, ErrTooLarge):
-		return Node{}, 0, ErrTooLarge
-	case err != nil || p.decoder.Skip() != io.EOF: //nolint:errorlint // only a bare EOF means that nothing follows
-		return Node{}, 0, describeSyntax(text)
+func (p *Parser) Parse(text string, limits Limits) (root Node, size int, err error) {
+	p.text, p.at, p.clean, p.limits, p.size = text, 0, IsClean(text), limits, 0
+	if err = p.value(&root, 0); err == nil {
+		if p.peek(); p.at == len(text) {
+			return root, p.size, nil
+		}
+	} else if !errors.Is(err, errSyntax) {
+		return Node{}, 0, err
 	}
-	return p.open[0], p.size, nil
+	return Node{}, 0, describeSyntax(text)
 }
 
-// value reads the next value onto p.open.
-func (p *Parser) value(key string, depth int) error {
-	node := Node{Key: key}
-	var raw []byte
-	var err error
-	switch p.decoder.Next() {
-	case jx.String:
-		raw, err = p.decoder.StrBytes()
-		node.Kind, node.Text = String, p.text(raw)
-		p.size += len(`""`)
-	case jx.Number:
-		raw, err = p.decoder.Raw()
-		node.Kind, node.Text = Number, view(raw)
-		if len(raw) > MaxText {
-			node.Kind, node.Text = String, Clean(node.Text)
+// peek skips white space and returns the next byte, or 0 at the end.
+func (p *Parser) peek() byte {
+	for ; p.at < len(p.text); p.at++ {
+		if c := p.text[p.at]; c > ' ' || c != ' ' && c != '\n' && c != '\r' && c != '\t' {
+			return c
 		}
-	case jx.Bool:
-		raw, err = p.decoder.Raw()
-		node.Kind, node.Text = Bool, view(raw)
-	case jx.Null:
-		err = p.decoder.Null()
-		p.size += len("null")
-	case jx.Array:
-		node.Kind = Array
-		node.Items, err = p.items(Array, depth+1)
-	case jx.Object:
+	}
+	return 0
+}
+
+func (p *Parser) take(c byte) bool {
+	if p.peek() != c {
+		return false
+	}
+	p.at++
+	return true
+}
+
+// value fills in a node that has no more than its key.
+func (p *Parser) value(node *Node, depth int) (err error) {
+	switch p.peek() {
+	case '"':
+		node.Kind = String
+		node.Text, err = p.string()
+	case '{':
 		node.Kind = Object
-		node.Items, err = p.items(Object, depth+1)
+		node.Items, err = p.items(depth, '}')
+	case '[':
+		node.Kind = Array
+		node.Items, err = p.items(depth, ']')
 	default:
-		err = io.ErrUnexpectedEOF
+		err = p.literal(node)
 	}
-	if err != nil {
-		return err
-	}
-	if p.size += Weight(node.Text) + len(","); p.size > p.limits.Size {
+	if p.size += len(","); err == nil && p.size > p.limits.Size {
 		return ErrTooLarge
 	}
-	p.open = append(p.open, node)
+	return err
+}
+
+func (p *Parser) items(depth int, closing byte) (_ []Node, err error) {
+	if depth == p.limits.Depth {
+		return nil, ErrTooDeep
+	} else if depth == len(p.levels) {
+		p.levels = append(p.levels, nil)
+	}
+	p.at, p.size = p.at+1, p.size+1 // two brackets, less the comma that the last item does not have
+	first := len(p.levels[depth])
+	for more := p.peek() != closing; more; more = p.take(',') {
+		p.levels[depth] = append(p.levels[depth], Node{})
+		item := &p.levels[depth][len(p.levels[depth])-1]
+		if closing == '}' {
+			if item.Key, err = p.string(); err != nil || !p.take(':') {
+				return nil, errSyntax
+			}
+			p.size += len(":")
+		}
+		if err := p.value(item, depth+1); err != nil {
+			return nil, err
+		}
+	}
+	if !p.take(closing) {
+		return nil, errSyntax
+	}
+	return slices.Clip(p.levels[depth][first:]), nil
+}
+
+func (p *Parser) string() (string, error) {
+	if !p.take('"') {
+		return "", errSyntax
+	}
+	start := p.at
+	p.at += plainPrefix(p.text[start:])
+	text := p.text[start:p.at]
+	if p.at == len(p.text) || p.text[p.at] != '"' {
+		p.at = stringEnd(p.text, p.at)
+		var unescaped string
+		if json.Unmarshal([]byte(p.text[start-1:min(p.at+1, len(p.text))]), &unescaped) != nil {
+			return "", errSyntax
+		}
+		text = unescaped
+	}
+	if p.at++; !p.clean {
+		text = Clean(text)
+	}
+	p.size += Weight(text) + len(`""`)
+	return text, nil
+}
+
+// stringEnd returns where the quote is that closes the string around from, or len(text).
+func stringEnd(text string, from int) int {
+	for at := from; at < len(text); at++ {
+		if at += plainPrefix(text[at:]); at == len(text) || text[at] == '"' {
+			return at
+		} else if text[at] == '\\' {
+			at++
+		}
+	}
+	return len(text)
+}
+
+// literalEnds are what can follow a number, true, false or null.
+const literalEnds = ",]} \t\r\n"
+
+func (p *Parser) literal(node *Node) error {
+	text := p.text[p.at:]
+	if end := strings.IndexAny(text, literalEnds); end >= 0 {
+		text = text[:end]
+	}
+	p.at += len(text)
+	switch {
+	case text == "null":
+	case text == "true", text == "false":
+		node.Kind, node.Text = Bool, text
+	case !isNumber(text):
+		return errSyntax
+	case len(text) > MaxText:
+		text = Clean(text)
+		node.Kind, node.Text = String, text
+	default:
+		node.Kind, node.Text = Number, text
+	}
+	p.size += Weight(text)
 	return nil
 }
 
-func (p *Parser) items(kind Kind, depth int) ([]Node, error) {
-	if depth > p.limits.Depth {
-		return nil, ErrTooDeep
-	}
-	first := len(p.open)
-	var err error
-	if kind == Array {
-		err = p.decoder.Arr(func(*jx.Decoder) error { return p.value("", depth) })
-	} else {
-		err = p.decoder.ObjBytes(func(_ *jx.Decoder, rawKey []byte) error {
-			key := p.text(rawKey)
-			p.size += Weight(key) + len(`"":`)
-			return p.value(key, depth)
-		})
-	}
-	p.size++ // two brackets, less the comma that the last item does not have
-	start := len(p.arena)
-	p.arena = append(p.arena, p.open[first:]...)
-	p.open = p.open[:first]
-	return p.arena[start:len(p.arena):len(p.arena)], err
+func isNumber(text string) bool {
+	isWhole := text != "" && text[0] != '0' && strings.Trim(text, "0123456789") == ""
+	return isWhole || text != "" && (text[0] == '-' || text[0]-'0' < 10) && json.Valid([]byte(text))
 }
-
-func (p *Parser) text(raw []byte) string {
-	if p.clean {
-		return view(raw)
-	}
-	return Clean(view(raw))
-}
-
-// view is safe on what jx returns: a part of the immutable input, or a fresh buffer.
-func view(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
 
 // describeSyntax asks encoding/json, whose messages are made for people.
 func describeSyntax(text string) *SyntaxError {
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal([]byte(text), &struct{}{})); ok {
 		return &SyntaxError{Cause: syntax.Error(), Offset: max(int(syntax.Offset)-1, 0)}
 	}
-	return &SyntaxError{Cause: "invalid syntax"}
+	return &SyntaxError{Cause: errSyntax.Error()}
 }

@@ -151,7 +151,7 @@ func (s *Scanner) value() (Piece, error) {
 // valueEnd finds the end of the first value by its brackets and quotes alone, so any depth costs no stack.
 func valueEnd(text string) (end int, whole bool) {
 	if strings.IndexByte(`{["`, text[0]) < 0 {
-		if end = strings.IndexAny(text, ",]} \t\r\n"); end >= 0 {
+		if end = strings.IndexAny(text, literalEnds); end >= 0 {
 			return end, true
 		}
 		return len(text), false
@@ -160,13 +160,7 @@ func valueEnd(text string) (end int, whole bool) {
 	for i := 0; i < len(text); i++ {
 		switch text[i] {
 		case '"':
-			for i++; i < len(text); i++ {
-				if i += plainPrefix(text[i:]); i == len(text) || text[i] == '"' {
-					break
-				} else if text[i] == '\\' {
-					i++
-				}
-			}
+			i = stringEnd(text, i+1)
 		case '{', '[':
 			depth++
 		case '}', ']':

@@ -67,7 +67,8 @@ func Texts(e *event.Event, details *jsontree.Node, visit func(text string)) {
 	for f := range event.FieldCount {
 		switch text := *texts[f]; {
 		case text == "", f == event.FieldID, f == event.FieldTransactionID:
-		case f == event.FieldActorID && text == e.User.ID, f == event.FieldTargetUser && (text == e.User.Username || text == e.User.ID):
+		case f == event.FieldActorID && text == e.User.ID, f == event.FieldTargetUser && (text == e.User.Username || text == e.User.ID),
+			f == event.FieldSummary && text == e.Description: // visited as the other field
 		default:
 			visit(text)
 		}

@@ -17,7 +17,7 @@ import (
 	"github.com/otel-authlog/authlog/internal/jsontree"
 )
 
-const maxBulkBytes = 8 << 20
+const maxBulkBytes = 5 << 20
 
 // Outcome is what became of one event of a Batch.
 type Outcome int
@@ -41,6 +41,9 @@ type Batch struct {
 	writer documentWriter
 	starts []int
 }
+
+// NewBatch returns a batch for long use, with room for a whole request so that it seldom grows.
+func NewBatch() *Batch { return &Batch{writer: documentWriter{out: make([]byte, 0, maxBulkBytes)}} }
 
 // Reset empties the batch and keeps its memory.
 func (b *Batch) Reset() { b.writer.out, b.starts = b.writer.out[:0], b.starts[:0] }
