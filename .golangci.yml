@@ -23,8 +23,8 @@ linters:
     - usetesting
     - wastedassign
   settings:
-    misspell:
-      ignore-rules: [catalogue]
+    gocritic:
+      disabled-checks: [ifElseChain] # often three branches, of which one declares a variable
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -9,6 +9,7 @@ export GOFLAGS := $(filter-out -trimpath,$(shell go env GOFLAGS)) -trimpath
 # Tools run here, whatever platform is being built for.
 HOST_GO := GOOS= GOARCH= go
 TOOLS := $(CURDIR)/.build/tools
+WEB_TOOLS := internal/tools/web
 SOURCES := go.mod go.sum $(shell find agent deploy exporter internal processor receiver -type f \
 	! -name '*_test.go' ! -name '*.md' ! -path '*/testdata/*' ! -path 'internal/tools/*' ! -path 'internal/e2e/*')
 COLLECTOR_SOURCES := $(filter-out agent/% deploy/%,$(SOURCES))
@@ -55,9 +56,12 @@ fuzz: ## Run each fuzz target for FUZZTIME (2m)
 bench: build ## Measure the built programs against their peers; BENCH picks a part
 	go test -count=1 -timeout=2h -run='^$$' -bench='$(or $(BENCH),.)' -benchtime=1x ./internal/e2e/bench
 
-lint: .build/tools/golangci-lint ## Run the linters and type checkers
-	go vet ./...
-	"$(TOOLS)/golangci-lint" run
+lint: .build/tools/golangci-lint $(WEB_TOOLS)/node_modules ## Run the linters and type checkers; needs npm and shellcheck
+	for module in . internal/tools/manifests internal/e2e/sources/senders/go; do \
+		(cd $$module && go vet ./... && "$(TOOLS)/golangci-lint" run --config "$(CURDIR)/.golangci.yml") || exit; done
+	$(WEB_TOOLS)/node_modules/.bin/tsc --project $(WEB_TOOLS)
+	$(WEB_TOOLS)/node_modules/.bin/eslint --config $(WEB_TOOLS)/eslint.config.js agent/internal/console/static
+	shellcheck .ci/run deploy/compose/*.sh
 
 generate: .build/tools/mdatagen ## Regenerate the components' code from their metadata.yaml
 	PATH="$(TOOLS):$$PATH" go generate ./...
@@ -114,4 +118,8 @@ $(COLLECTOR_MODULE)/go.sum: builder-config.yaml go.mod .build/version-$(VERSION)
 # In a module of its own, so that building authlog does not download the linters.
 .build/tools/golangci-lint: internal/tools/lint/go.mod
 	$(HOST_GO) build -C internal/tools/lint -o "$(TOOLS)/" github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+	@touch $@
+
+$(WEB_TOOLS)/node_modules: $(WEB_TOOLS)/package-lock.json
+	npm ci --prefix $(WEB_TOOLS) --ignore-scripts --no-audit --no-fund
 	@touch $@

@@ -3,13 +3,7 @@
 # password takes effect. Run it in Elasticsearch's home.
 set -euo pipefail
 
-cat "$AUTHLOG_ROLES_FILE" - >config/roles.yml <<'ROLES'
-
-# Lets the collector see that the policy or the template is missing, and hold events back, but change neither.
-# The template's action is named because the least privilege that includes it, monitor, shows the whole cluster.
-authlog_setup_viewer:
-  cluster: [read_ilm, "indices:admin/index_template/get"]
-ROLES
+cat "$AUTHLOG_ROLES_FILE" >config/roles.yml
 
 # add_user NAME PASSWORD ROLES
 add_user() {

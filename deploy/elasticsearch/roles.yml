@@ -14,6 +14,11 @@ authlog_writer:
     - names: ["authlog-2*"]
       privileges: [create_doc, auto_configure]
 
+# For such a collector too: lets it see that the policy or the template is missing, and hold events back.
+# The template's action is named because the least privilege that includes it, monitor, shows the whole cluster.
+authlog_setup_viewer:
+  cluster: [read_ilm, "indices:admin/index_template/get"]
+
 # For the agent.
 authlog_reader:
   indices:

@@ -52,7 +52,7 @@ func SortByTime(events []event.Event) {
 func busyness(at time.Time) float64 {
 	at = at.UTC()
 	hour := float64(at.Hour()) + float64(at.Minute())/60
-	level := 0.03 + 0.45*math.Exp(-math.Pow(hour-13, 2)/28)
+	level := 0.03 + 0.45*math.Exp(-(hour-13)*(hour-13)/28)
 	if at.Weekday() == time.Saturday || at.Weekday() == time.Sunday {
 		return level / 3
 	}

@@ -99,7 +99,7 @@ func TestBadSettingsImportNothing(t *testing.T) {
 	for want, target := range map[string]Target{
 		`the space "My Space" is not allowed`: {Space: "My Space"},
 		`the space "../x" is not allowed`:     {Space: "../x"},
-		"use one of default, security":        {Space: "secruity"},
+		"use one of default, security":        {Space: "elsewhere"},
 		"not both":                            {Username: "a", Password: "b", APIKey: "c"},
 		"needs both a name":                   {Username: "a"},
 		"and a password":                      {Password: "b"},

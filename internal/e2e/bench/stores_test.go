@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"syscall"
 	"testing"
 	"time"
@@ -134,7 +135,7 @@ func measureReads(b *testing.B, s *rig.Stack, lines [][]byte, f figures, size in
 			"/api/v1/logs?username=" + username, "/api/v1/logs?userId=" + e.Text("user.id"), "/api/v1/operations", "/api/v1/operations?username=" + username,
 			fmt.Sprint("/api/v1/logs?filter=nowhere", run), "/api/v1/logs?filter=" + username, "/",
 		} {
-			name := append(pages[:len(pages):len(pages)], scans...)[i]
+			name := slices.Concat(pages, scans)[i]
 			took[name] = append(took[name], 1000*seconds(func() { require.Equal(b, http.StatusOK, s.Get(path).Status, path) }))
 		}
 	}

@@ -35,7 +35,7 @@ func TestAFullDiskRefusesAndRecovers(t *testing.T) {
 }
 
 func TestAKillRightAfterTheAnswerLosesNothing(t *testing.T) {
-	rig.EachStore(t, func(t *testing.T, s *rig.Stack) {
+	rig.EachStore(t, func(_ *testing.T, s *rig.Stack) {
 		s.Start().Send(rig.Numbered("e", 3000)...)
 		s.Collector.Stop(syscall.SIGKILL)
 		s.StartCollector()

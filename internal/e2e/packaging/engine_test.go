@@ -170,7 +170,7 @@ func (e *engine) fileSystem(c container) string {
 
 // openFolder returns a new folder that every user can read.
 func openFolder(t *testing.T) string {
-	folder, err := os.MkdirTemp(workspace, "")
+	folder, err := os.MkdirTemp(workspace, "") //nolint:usetesting // other users cannot enter t.TempDir
 	require.NoError(t, err)
 	require.NoError(t, os.Chmod(folder, 0o755))
 	return folder

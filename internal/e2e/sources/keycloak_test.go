@@ -153,7 +153,8 @@ func TestLiveKeycloak(t *testing.T) {
 
 // saveRecording keeps the lines from the server's start on, without what tells of this machine.
 func saveRecording(t *testing.T, format, log string) {
-	log = log[strings.LastIndex(log[:strings.Index(log, "Listening on")], "\n")+1:]
+	startUp, _, _ := strings.Cut(log, "Listening on")
+	log = log[strings.LastIndex(startUp, "\n")+1:]
 	log = regexp.MustCompile(`"hostName":"[^"]*","processName":"[^"]*"`).ReplaceAllString(log, `"hostName":"sso-1","processName":"java"`)
 	require.NoError(t, os.WriteFile(recordingPath(format), []byte(log), 0o644))
 }
