@@ -24,10 +24,6 @@ const (
 
 	formatVersion = 1
 	applicationID = 0x616c6f67 // "alog"
-
-	// These two are in the index expressions of schema.sql.
-	segmentBits  = 12
-	millisPerDay = 86_400_000
 )
 
 //go:embed schema.sql

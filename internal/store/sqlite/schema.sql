@@ -19,6 +19,10 @@ CREATE TABLE events (
     identity_rest    INTEGER NOT NULL,    -- second half
     identity_time    INTEGER NOT NULL,    -- time, or the start of its day if it was assigned
     kind             INTEGER NOT NULL,
+    event_id_key     INTEGER,             -- these four: see keys.go; NULL for an absent text
+    transaction_key  INTEGER,
+    user_id_key      INTEGER,
+    username_key     INTEGER,
     event_id         TEXT NOT NULL,
     transaction_id   TEXT NOT NULL,
     user_id          TEXT NOT NULL,
@@ -37,14 +41,10 @@ CREATE TABLE events (
 
 CREATE UNIQUE INDEX by_identity ON events (identity_time, rank, identity_rest);
 CREATE INDEX by_time ON events (time, rank, kind);
-
--- A number in front of a random key keeps a commit's writes within a few pages, however large the log is.
-CREATE INDEX by_event_id ON events (id >> 12, event_id);
-CREATE INDEX by_user_id ON events (time / 86400000, user_id, time) WHERE user_id != '';
-CREATE INDEX by_username ON events (time / 86400000, username, time) WHERE username != '';
-
--- No such number here: a page of operations looks up hundreds of transactions, each across all time.
-CREATE INDEX by_transaction ON events (transaction_id, time) WHERE transaction_id != '';
+CREATE INDEX by_event_id_key ON events (event_id_key, time) WHERE event_id_key IS NOT NULL;
+CREATE INDEX by_transaction_key ON events (transaction_key, time) WHERE transaction_key IS NOT NULL;
+CREATE INDEX by_user_id_key ON events (user_id_key, time) WHERE user_id_key IS NOT NULL;
+CREATE INDEX by_username_key ON events (username_key, time) WHERE username_key IS NOT NULL;
 
 -- The free-text index: the distinct folded texts of each run of events. See textindex.go.
 CREATE TABLE text_blocks (

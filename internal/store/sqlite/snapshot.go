@@ -55,31 +55,32 @@ func (s *snapshot) window() (from, to int64) {
 	return from, to
 }
 
-// index picks the most selective index. The planner has no statistics, and cannot skip a leading number by itself.
-func (s *snapshot) index() (name string, key event.Field) {
-	for _, candidate := range []struct {
-		name string
-		key  event.Field
-	}{
-		{"by_event_id", event.FieldID},
-		{"by_transaction", event.FieldTransactionID},
-		{"by_user_id", event.FieldUserID},
-		{"by_username", event.FieldUsername},
-	} {
-		if len(s.query.Match[candidate.key]) > 0 {
-			return candidate.name, candidate.key
+// lookup picks the most selective index, as the planner has no statistics. It returns nil for by_time.
+func (s *snapshot) lookup() *lookup {
+	for i, l := range lookups {
+		if len(s.query.Match[l.field]) > 0 {
+			return &lookups[i]
 		}
 	}
-	return "by_time", event.FieldCount
+	return nil
 }
 
-var dayOfTime = "time / " + strconv.Itoa(millisPerDay)
-
 func (s *snapshot) order() string {
-	if _, key := s.index(); key == event.FieldUserID || key == event.FieldUsername {
-		return dayOfTime + " DESC, time DESC, rank DESC"
+	if l := s.lookup(); l != nil && l.byTime && len(s.query.Match[l.field]) == 1 {
+		return l.column + " DESC, time DESC, rank DESC" // the same order, in words that let the index give it
 	}
 	return "time DESC, rank DESC"
+}
+
+// keys lists the keys that the wanted texts have in each part of the log.
+func (s *snapshot) keys(l *lookup, from, to int64) string {
+	var list []byte
+	for part := l.part(s.extent.firstID, from); part <= l.part(s.extent.lastID, to); part++ {
+		for _, text := range s.query.Match[l.field] {
+			list = strconv.AppendInt(append(list, ','), keyOf(part, text), 10)
+		}
+	}
+	return string(list[1:])
 }
 
 // where returns what follows "FROM events".
@@ -88,16 +89,12 @@ func (s *snapshot) where(from, to int64, after *store.Position) (clause string, 
 	add := func(condition string, values ...any) {
 		conditions, args = append(conditions, condition), append(args, values...)
 	}
-	index, key := s.index()
-	switch key {
-	case event.FieldID:
-		add("id >> " + strconv.Itoa(segmentBits) + " IN " + numbers(s.extent.firstID>>segmentBits, s.extent.lastID>>segmentBits))
-	case event.FieldUserID, event.FieldUsername:
-		add(dayOfTime + " IN " + numbers(from/millisPerDay, to/millisPerDay))
-		add(columns[key] + " != ''") // lets the partial index serve
-	default:
+	index := "by_time"
+	if l := s.lookup(); l != nil {
+		index = "by_" + l.column
+		add(l.column + " IN (" + s.keys(l, from, to) + ")") // the texts themselves are compared below
 	}
-	if key == event.FieldTransactionID || s.query.InTransaction {
+	if s.query.InTransaction {
 		add("transaction_id != ''")
 	}
 
@@ -127,15 +124,6 @@ func (s *snapshot) where(from, to int64, after *store.Position) (clause string, 
 		}
 	}
 	return "INDEXED BY " + index + " WHERE " + strings.Join(conditions, " AND "), slices.Clip(args)
-}
-
-// numbers lists first to last for an IN.
-func numbers(first, last int64) string {
-	list := []byte{'('}
-	for n := first; n <= last; n++ {
-		list = append(strconv.AppendInt(list, n, 10), ',')
-	}
-	return string(list[:len(list)-1]) + ")"
 }
 
 // tally lists each interval's kinds and counts them here, as GROUP BY would sort every event.

@@ -69,6 +69,17 @@ func TestDeletionRemovesEventsAndTheirTextsAndReusesTheSpace(t *testing.T) {
 	assert.Equal(t, pages, number(t, w, "PRAGMA page_count"))
 }
 
+func TestTextsWithOneKeyStayApart(t *testing.T) {
+	w, r := open(t)
+	require.Equal(t, keyOf(0, "plumless"), keyOf(0, "buckeroo"))
+	_, err := w.Write(t.Context(), []event.Event{{ID: "plumless", Time: today}, {ID: "buckeroo", Time: today}})
+	require.NoError(t, err)
+	query := store.Query{From: today, To: today, Match: map[event.Field][]string{event.FieldID: {"plumless"}}}
+	result, err := r.Search(t.Context(), query, store.Page{Limit: 2})
+	require.NoError(t, err)
+	assert.Len(t, result.Events, 1)
+}
+
 func TestCommitsAreSynced(t *testing.T) {
 	w, _ := open(t)
 	const full = 2
@@ -105,10 +116,10 @@ func TestPagesSeekTheirIndex(t *testing.T) {
 	write(t, w, 10, "ann", func(i int) time.Time { return today.AddDate(0, 0, -i) })
 	for f, want := range map[event.Field]string{
 		event.FieldStatus:        "by_time (time>? AND (time,rank)<(?,?))",
-		event.FieldID:            "by_event_id (<expr>=? AND event_id=?)",
-		event.FieldTransactionID: "by_transaction (transaction_id=? AND time>? AND time<?)",
-		event.FieldUsername:      "by_username (<expr>=? AND username=? AND time>? AND time<?)",
-		event.FieldUserID:        "by_user_id (<expr>=? AND user_id=? AND time>? AND time<?)",
+		event.FieldID:            "by_event_id_key (event_id_key=? AND time>? AND time<?)",
+		event.FieldTransactionID: "by_transaction_key (transaction_key=? AND time>? AND time<?)",
+		event.FieldUsername:      "by_username_key (username_key=? AND time>? AND time<?)",
+		event.FieldUserID:        "by_user_id_key (user_id_key=? AND time>? AND time<?)",
 	} {
 		s, err := r.open(t.Context(), store.Query{From: time.UnixMilli(0), To: today, Match: map[event.Field][]string{f: {"x"}}})
 		require.NoError(t, err)

@@ -30,17 +30,38 @@ type block struct {
 	ids, texts          []byte // lists of event and transaction IDs, and of all other texts
 }
 
+// freshEvents are those that a transaction has just added, and so need not read back. Their IDs are consecutive.
+type freshEvents struct {
+	firstID int64
+	events  []*event.Event
+}
+
+var noFreshEvents = freshEvents{firstID: math.MaxInt64}
+
+func (f freshEvents) nextID() int64 { return f.firstID + int64(len(f.events)) }
+
 // buildBlock returns nil if the block has no events.
-func buildBlock(ctx context.Context, tx *sql.Tx, number int64) (*block, error) {
-	events, rowIDs, err := readEvents(ctx, tx, kindsByID{}, "WHERE id >= ? AND id < ?", number<<blockBits, (number+1)<<blockBits)
-	if err != nil || len(events) == 0 {
+func buildBlock(ctx context.Context, tx *sql.Tx, number int64, fresh freshEvents) (*block, error) {
+	start, end := number<<blockBits, (number+1)<<blockBits
+	older, olderIDs, err := readEvents(ctx, tx, kindsByID{}, "WHERE id >= ? AND id < ?", start, min(end, fresh.firstID))
+	if err != nil {
 		return nil, err
 	}
+	var places [1 << blockBits]*event.Event
+	for i, id := range olderIDs {
+		places[id-start] = &older[i]
+	}
+	for id := max(start, fresh.firstID); id < min(end, fresh.nextID()); id++ {
+		places[id-start] = fresh.events[id-fresh.firstID]
+	}
+
 	b := &block{firstTime: math.MaxInt64, lastTime: math.MinInt64}
 	ids, texts := newTextList(), newTextList()
 	var parser jsontree.Parser
-	for i := range events {
-		e, place := &events[i], rowIDs[i]-number<<blockBits
+	for place, e := range places {
+		if e == nil {
+			continue
+		}
 		b.firstTime, b.lastTime = min(b.firstTime, e.Time.UnixMilli()), max(b.lastTime, e.Time.UnixMilli())
 		ids.add(e.ID, place)
 		ids.add(e.TransactionID, place)
@@ -50,13 +71,16 @@ func buildBlock(ctx context.Context, tx *sql.Tx, number int64) (*block, error) {
 		}
 		store.Texts(e, &details, func(text string) { texts.add(text, place) })
 	}
+	if b.firstTime > b.lastTime {
+		return nil, nil
+	}
 	b.ids, b.texts = ids.encode(), texts.encode()
 	return b, nil
 }
 
 // sealBlock writes a block's row to match its events.
-func sealBlock(ctx context.Context, tx *sql.Tx, number int64) error {
-	b, err := buildBlock(ctx, tx, number)
+func sealBlock(ctx context.Context, tx *sql.Tx, number int64, fresh freshEvents) error {
+	b, err := buildBlock(ctx, tx, number, fresh)
 	if err != nil {
 		return err
 	} else if b == nil {
@@ -77,9 +101,12 @@ type textEntry struct {
 	places []byte
 }
 
-func newTextList() *textList { return &textList{index: make(map[string]int, 2<<blockBits)} }
+func newTextList() *textList {
+	const usual = 3 << blockBits
+	return &textList{make(map[string]int, usual), make([]textEntry, 0, usual)}
+}
 
-func (l *textList) add(text string, place int64) {
+func (l *textList) add(text string, place int) {
 	if text == "" {
 		return
 	}
@@ -153,7 +180,7 @@ func findText(ctx context.Context, tx *sql.Tx, x extent, query store.Query) (*te
 		return nil, err
 	}
 	for number := max(x.openBlock, x.firstID>>blockBits); number <= x.lastID>>blockBits; number++ {
-		if b, err := buildBlock(ctx, tx, number); err != nil {
+		if b, err := buildBlock(ctx, tx, number, noFreshEvents); err != nil {
 			return nil, err
 		} else if b != nil {
 			search(number, b)

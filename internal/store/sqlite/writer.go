@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/otel-authlog/authlog/internal/event"
@@ -18,8 +19,31 @@ import (
 // deleteStep keeps each of retention's transactions short, so that intake goes on between them.
 const deleteStep = 5000
 
-var insertEvent = "INSERT INTO events (id, time, rank, identity_rest, identity_time, kind, details, " + columnList(rowFields) +
-	") VALUES (" + placeholders(7+len(rowFields)) + ") ON CONFLICT (identity_time, rank, identity_rest) DO NOTHING"
+var insertEvent = func() string {
+	names := "id, time, rank, identity_rest, identity_time, kind, details, " + columnList(rowFields)
+	for _, l := range lookups {
+		names += ", " + l.column
+	}
+	return "INSERT INTO events (" + names + ") VALUES (" + placeholders(strings.Count(names, ",")+1) +
+		") ON CONFLICT (identity_time, rank, identity_rest) DO NOTHING"
+}()
+
+// appendRow appends the arguments of insertEvent.
+func appendRow(args []any, e *event.Event, id, kindID int64) []any {
+	identity, millis, texts := e.Identity(), e.Time.UnixMilli(), e.Texts()
+	args = append(args, id, millis, identity.Rank(), int64(binary.BigEndian.Uint64(identity[8:])), e.IdentityTime().UnixMilli(), kindID, e.Details)
+	for _, f := range rowFields {
+		args = append(args, *texts[f])
+	}
+	for _, l := range lookups {
+		if text := *texts[l.field]; text == "" {
+			args = append(args, nil)
+		} else {
+			args = append(args, keyOf(l.part(id, millis), text))
+		}
+	}
+	return args
+}
 
 // Writer adds and deletes events. It is safe for concurrent use.
 type Writer struct {
@@ -139,36 +163,30 @@ func (w *Writer) add(ctx context.Context, tx *sql.Tx, events []event.Event) (sto
 		return 0, err
 	}
 	// Never an ID in a sealed block, though retention may have freed one.
-	first := max(extent.lastID+1, extent.openBlock<<blockBits)
+	fresh := freshEvents{firstID: max(extent.lastID+1, extent.openBlock<<blockBits)}
 	insert := tx.StmtContext(ctx, w.insert)
 	defer insert.Close()
-	args := make([]any, 0, 7+len(rowFields))
+	var args []any
 	for i := range events {
-		e := &events[i]
-		kindID, err := w.kinds.getOrAdd(ctx, tx, kindOf(e))
+		kindID, err := w.kinds.getOrAdd(ctx, tx, kindOf(&events[i]))
 		if err != nil {
 			return 0, err
 		}
-		identity := e.Identity()
-		args = append(args[:0], first+int64(stored), e.Time.UnixMilli(), identity.Rank(),
-			int64(binary.BigEndian.Uint64(identity[8:])), e.IdentityTime().UnixMilli(), kindID, e.Details)
-		texts := e.Texts()
-		for _, f := range rowFields {
-			args = append(args, *texts[f])
-		}
+		args = appendRow(args[:0], &events[i], fresh.nextID(), kindID)
 		result, err := insert.ExecContext(ctx, args...)
 		if err != nil {
 			return 0, err
 		}
-		added, _ := result.RowsAffected()
-		stored += int(added)
+		if added, _ := result.RowsAffected(); added > 0 {
+			fresh.events = append(fresh.events, &events[i])
+		}
 	}
-	for block := max(extent.openBlock, extent.firstID>>blockBits); block < (first+int64(stored))>>blockBits; block++ {
-		if err := sealBlock(ctx, tx, block); err != nil {
+	for block := max(extent.openBlock, extent.firstID>>blockBits); block < fresh.nextID()>>blockBits; block++ {
+		if err := sealBlock(ctx, tx, block, fresh); err != nil {
 			return 0, err
 		}
 	}
-	return stored, nil
+	return len(fresh.events), nil
 }
 
 // DeleteBefore deletes the events older than oldest, and their texts from the index. Later writes reuse the space.
@@ -192,7 +210,7 @@ func (w *Writer) DeleteBefore(ctx context.Context, oldest time.Time) (deleted in
 			if err != nil {
 				return err
 			}
-			return sealBlock(ctx, tx, block)
+			return sealBlock(ctx, tx, block, noFreshEvents)
 		}))
 	}
 	if errors.Is(err, sql.ErrNoRows) {
