@@ -13,7 +13,7 @@ sending_queue:
     batch:
       enabled: true
       sizer: items
-      min_size: 1000
+      min_size: 250
       flush_timeout: 100ms
 
 status:

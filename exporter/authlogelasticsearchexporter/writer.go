@@ -55,7 +55,7 @@ func newWriter(ctx context.Context, config *Config, settings component.Telemetry
 	w := &writer{
 		config: config, logger: settings.Logger,
 		deadLetters: deadletter.Box{Directory: config.DeadLetterDirectory},
-		batches:     sync.Pool{New: func() any { return elasticsearch.NewBatch() }},
+		batches:     sync.Pool{New: func() any { return new(elasticsearch.Batch) }},
 		stored:      counter("stored"), duplicate: counter("duplicate"), deadLettered: counter("dead_lettered"), expired: counter("expired"),
 		failedAttempts: telemetry.ExporterAuthlogFailedAttempts,
 	}
@@ -103,16 +103,7 @@ func (w *writer) push(ctx context.Context, logs plog.Logs) error {
 		return w.failed(ctx, err)
 	}
 
-	batch := w.batches.Get().(*elasticsearch.Batch)
-	batch.Reset()
-	records := make([]plog.LogRecord, 0, logs.LogRecordCount())
-	w.expired.Add(ctx, delivery.Events(logs, w.config.RetentionDays, func(record plog.LogRecord, d *event.Decoder) {
-		batch.Add(w.config.IndexPrefix, &d.Event, &d.Details)
-		records = append(records, record)
-	}))
-	items := w.client.Write(ctx, batch)
-	w.setAside(batch, items)
-
+	records, items := w.write(ctx, logs)
 	var counts [elasticsearch.Rejected + 1]int
 	for _, item := range items {
 		counts[item.Outcome]++
@@ -123,11 +114,30 @@ func (w *writer) push(ctx context.Context, logs plog.Logs) error {
 	if counts[elasticsearch.Retry] > 0 {
 		return w.failed(ctx, leftToRetry(records, items))
 	}
-	// Only now: after a refusal the transport may still be reading the body.
-	if counts[elasticsearch.Rejected] == 0 {
-		w.batches.Put(batch)
-	}
 	return nil
+}
+
+// write returns the records that have not expired, and what became of each. It encodes one request's worth at a time.
+func (w *writer) write(ctx context.Context, logs plog.Logs) (records []plog.LogRecord, items []elasticsearch.Item) {
+	batch := w.batches.Get().(*elasticsearch.Batch)
+	defer w.batches.Put(batch)
+	batch.Reset()
+	send := func() {
+		sent := w.client.Write(ctx, batch)
+		w.setAside(batch, sent)
+		items = append(items, sent...)
+	}
+	records = make([]plog.LogRecord, 0, logs.LogRecordCount())
+	w.expired.Add(ctx, delivery.Events(logs, w.config.RetentionDays, func(record plog.LogRecord, d *event.Decoder) {
+		if batch.IsFull() {
+			send()
+			batch.Reset()
+		}
+		batch.Add(w.config.IndexPrefix, &d.Event, &d.Details)
+		records = append(records, record)
+	}))
+	send()
+	return records, items
 }
 
 // setAside writes the rejected events to the dead letters. If it cannot, they are to be tried again.

@@ -209,7 +209,7 @@ func (d *Decoder) finish(recorded, now time.Time) error {
 	d.collectDetails(assigned)
 	cameFromLog := e.TargetUser != "" && e.Category != ""
 	switch {
-	case d.size > parseLimits.Size, d.size > maxSize && !cameFromLog:
+	case d.size > parseLimits.Size, d.size > maxSize && !cameFromLog && d.size-d.excessOfFields() > maxSize:
 		return errTooLarge
 	case d.Details.Depth() > maxDepth:
 		return errTooDeep
@@ -219,6 +219,14 @@ func (d *Decoder) finish(recorded, now time.Time) error {
 	}
 	d.SaveDetails()
 	return nil
+}
+
+// excessOfFields is what known fields weigh beyond cut ones. Attackers choose their values, and may stop just short of the cut.
+func (d *Decoder) excessOfFields() (excess int) {
+	for _, text := range d.texts {
+		excess += max(jsontree.Weight(*text)-jsontree.CutWeight, 0)
+	}
+	return excess
 }
 
 func (d *Decoder) readTime(recorded, now time.Time) (assigned bool, err error) {

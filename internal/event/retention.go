@@ -11,8 +11,10 @@ type Retention int
 // DefaultRetention is the retention unless one is configured.
 const DefaultRetention Retention = 550
 
-// maxRetention keeps every live event after 1970, where a log record's time begins.
-const maxRetention = 18250
+const maxRetention = 36500
+
+// earliest is where any retention ends: the pattern of the Elasticsearch indices matches no year before it.
+var earliest = time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC)
 
 // Validate is called by the collector on every config that holds a Retention.
 func (r Retention) Validate() error {
@@ -24,5 +26,5 @@ func (r Retention) Validate() error {
 
 // Oldest returns the time of the oldest event that is still kept.
 func (r Retention) Oldest(now time.Time) time.Time {
-	return now.Add(-time.Duration(r) * 24 * time.Hour).UTC().Truncate(time.Millisecond)
+	return time.UnixMilli(max(now.Add(-time.Duration(r)*24*time.Hour).UnixMilli(), earliest.UnixMilli())).UTC()
 }

@@ -31,8 +31,10 @@ func NewSecrets(added ...string) *Secrets {
 		s.keys[FoldKey(key)] = true
 	}
 	for _, f := range []Field{FieldActorID, FieldActorName, FieldActorIP, FieldActorUserAgent, FieldUserID, FieldUsername, FieldReason} {
-		if s.isKey(fields[f].key) {
-			s.fields = append(s.fields, f)
+		for name, spelt := range foldedKeys {
+			if spelt.field == f && (s.keys[name.key] || name.group != "" && s.keys[name.group]) {
+				s.fields = append(s.fields, f)
+			}
 		}
 	}
 	return s
@@ -81,6 +83,7 @@ const (
 	atTop place = iota
 	inRequest
 	elsewhere
+	unreadable // in what is no event, where an event may lie at any depth
 )
 
 func (s *Secrets) isKey(key string) bool {
@@ -94,9 +97,9 @@ func (s *Secrets) step(from place, key string) (place, bool) {
 		switch part = jsontree.OriginalKey(part); {
 		case s.isKey(part), from == inRequest && keyIs(part, "code"):
 			return from, true
-		case from == atTop && keyIs(part, "request"):
+		case (from == atTop || from == unreadable) && keyIs(part, "request"):
 			from = inRequest
-		case from != atTop || !keyIs(part, PathDetails):
+		case from != unreadable && (from != atTop || !keyIs(part, PathDetails)):
 			from = elsewhere
 		}
 	}
@@ -123,7 +126,7 @@ func (s *Secrets) redact(node *jsontree.Node, at place) (changed bool) {
 func (s *Secrets) scrub(text string) string {
 	var parser jsontree.Parser
 	if root, _, err := parser.Parse(text, parseLimits); err == nil && root.Kind >= jsontree.Array {
-		if redacted, cut := s.redact(&root, atTop), s.cutStrings(&root); redacted || cut {
+		if redacted, cut := s.redact(&root, unreadable), s.cutStrings(&root); redacted || cut {
 			text = root.JSON()
 		}
 		if text = jsontree.Clean(text); !strings.HasSuffix(text, jsontree.CutMark) {

@@ -26,6 +26,24 @@ func TestSecretsAreRedactedAtAnyDepth(t *testing.T) {
 	}
 }
 
+func TestAnAddedKeyCoversAKnownFieldByAnyOfItsNames(t *testing.T) {
+	for _, key := range []string{"username", "loginId", "user"} {
+		var d Decoder
+		require.NoError(t, d.JSON(`{"name":"a","status":"failed","user":{"loginId":"s"},"reason":"kept"}`, receivedAt))
+		NewSecrets(key).Remove(&d)
+		assert.Equal(t, []string{Redacted, "kept"}, []string{d.Event.User.Username, d.Event.Reason}, key)
+	}
+}
+
+func TestLooseValues(t *testing.T) {
+	for line, want := range map[string]string{
+		`"code": "481516"`: `"code": [cut]`, `  "code" : 481516,`: `  "code" : [cut]`, `"a\"b",`: `[cut]`, `4815`: `[cut]`,
+		`"request": {`: `"request": {`, `2026-12-20 started`: `2026-12-20 started`, `"a","b"`: `"a","b"`,
+	} {
+		assert.Equal(t, want, WithoutLooseValue(line))
+	}
+}
+
 var unreadableTexts = map[string]string{
 	`{"name": 5, "x": "kept as written"}`:                  `{"name": 5, "x": "kept as written"}`,
 	`{"name":5,"otp":"s","request":{"code":"s"},"z":1}`:    `{"name":5,"otp":"[redacted]","request":{"code":"[redacted]"},"z":1}`,
@@ -36,6 +54,8 @@ var unreadableTexts = map[string]string{
 	`{"pass\u0077ord":"s"`:                                 `{"[cut]`,
 	`login\npassword s`:                                    `login\n[cut]`,
 	`"otp=s"`:                                              `"[cut]`,
+	`{"events":[{"request":{"code":"s"}}]}`:                `{"events":[{"request":{"code":"[redacted]"}}]}`,
+	"{\x00\"\x00o\x00t\x00p\x00\"\x00:\x001\x00}\x00":      `{"otp":"[redacted]"}`,
 	"plain words, passwordless":                            "plain words, passwordless",
 }
 
@@ -45,7 +65,7 @@ func TestUnreadableTextLosesItsSecrets(t *testing.T) {
 		var d Decoder
 		require.NoError(t, d.JSON(string(standIn.AppendJSON(nil)), receivedAt))
 		assert.Equal(t, want, d.Details.Get("raw").Text)
-		assert.Equal(t, "cause", d.Event.Reason)
+		assert.Equal(t, !strings.Contains(text, "\x00"), d.Event.Reason == "cause", d.Event.Reason)
 	}
 	tooDeep := `{"a":` + strings.Repeat("[", 100) + `{"otp":"s3cret"}` + strings.Repeat("]", 100) + "}"
 	assert.NotContains(t, NewSecrets().scrub(tooDeep), "s3cret")

@@ -2,6 +2,7 @@ package event
 
 import (
 	"errors"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -18,6 +19,7 @@ var errWideText = errors.New("the text is full of NULs, as UTF-16 is: write it a
 
 // Unreadable returns the log.unreadable event that stands for text which is no valid event. It has no ID yet.
 func Unreadable(text string, cause error, secrets *Secrets, now time.Time, origin ...jsontree.Node) Event {
+	text, cause = narrowed(text, cause)
 	details := jsontree.Group("", slices.Concat([]jsontree.Node{timeAssignedMark, jsontree.Text(keyRaw, secrets.scrub(text))}, origin)...)
 	return Event{
 		Time:    time.UnixMilli(now.UnixMilli()).UTC(),
@@ -26,6 +28,25 @@ func Unreadable(text string, cause error, secrets *Secrets, now time.Time, origi
 		Reason:  jsontree.Clean(cause.Error()),
 		Details: details.JSON(),
 	}
+}
+
+// narrowed takes the NULs out of UTF-16, where they would hide a secret's key.
+func narrowed(text string, cause error) (string, error) {
+	if strings.Count(text, "\x00") > len(text)/3 {
+		return strings.ReplaceAll(text, "\x00", ""), errWideText
+	}
+	return text, cause
+}
+
+var looseValue = regexp.MustCompile(`^(\s*(?:"(?:[^"\\]|\\.)*"\s*:\s*)?)(?:"(?:[^"\\]|\\.)*"|\d+),?\s*$`)
+
+// WithoutLooseValue cuts the value from a line of pretty-printed JSON. The keys above it, which could make it a
+// secret, are in other lines.
+func WithoutLooseValue(line string) string {
+	if match := looseValue.FindStringSubmatch(line); match != nil {
+		return match[1] + jsontree.CutMark
+	}
+	return line
 }
 
 // UnreadableRecord is Unreadable for a log record. The text is its body if that is all that the sender gave,
@@ -45,10 +66,7 @@ func UnreadableRecord(record plog.LogRecord, resource pcommon.Resource, cause er
 		}
 	}
 	text, isText := bodyText(record.Body())
-	// NULs between the letters of a key would hide its secret.
-	if strings.Count(text, "\x00") > len(text)/3 {
-		text, cause = strings.ReplaceAll(text, "\x00", ""), errWideText
-	}
+	text, cause = narrowed(WithoutLooseValue(text), cause)
 	if isText && len(parts.Items) == 0 {
 		return Unreadable(text, cause, secrets, now, d.leftover...)
 	}

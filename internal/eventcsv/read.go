@@ -43,7 +43,7 @@ type Row struct {
 	Err  error  // set in place of JSON if this row, and it alone, cannot be read
 }
 
-// NewReader finds the header and the separator in UTF-8 text. It passes over a sep= line and any title.
+// NewReader finds the header and the separator. It passes over a sep= line and any title.
 func NewReader(text io.Reader) (*Reader, error) {
 	source := bufio.NewReaderSize(text, headerWithin)
 	head, err := source.Peek(headerWithin)
@@ -144,12 +144,19 @@ func (r *Reader) Next() (Row, error) {
 	}
 }
 
+// NotUTF8 returns the first line so far with a cell that is not UTF-8, or 0. Such cells are read as Windows-1252.
+func (r *Reader) NotUTF8() int { return r.rows.notUTF8 }
+
 func isBlank(cells []string) bool {
 	return !slices.ContainsFunc(cells, func(cell string) bool { return strings.Trim(cell, " \t\u00a0\x1a") != "" })
 }
 
 func (r *Reader) convert(current row) Row {
 	converted, cells := Row{Line: current.line}, current.cells
+	if r.rows.strayQuote {
+		converted.Err = errors.New("a quote in this row is not closed, and takes in the rows up to the next one")
+		return converted
+	}
 	if len(cells) > len(r.columns) && !isBlank(cells[len(r.columns):]) || len(cells) < len(r.columns) && !current.ended {
 		converted.Err = fmt.Errorf("the row has %d cells, and the header %d", len(cells), len(r.columns))
 		return converted

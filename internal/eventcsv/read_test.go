@@ -63,10 +63,28 @@ func TestBrokenRowsNameTheirLine(t *testing.T) {
 	require.ErrorContains(t, rows[1].Err, "4 cells")
 	require.ErrorContains(t, rows[2].Err, "2 cells", "a last row that is cut off")
 
+	rows, err = readAll(t, "name,status,reason\na,failed,\"open\nb,failed,x\nc,failed,\"fine\"\nd,failed,\"6\" disk\n")
+	require.NoError(t, err)
+	require.Len(t, rows, 2)
+	require.ErrorContains(t, rows[0].Err, "a quote in this row is not closed", "it must not hide rows b and c in a reason")
+	require.NoError(t, rows[1].Err)
+
 	_, err = readAll(t, "name,status\na,failed\n\"b,failed\n")
 	require.ErrorContains(t, err, "line 3: a quote is never closed")
 	_, err = readAll(t, "a,b\n1,2\n")
 	require.ErrorIs(t, err, ErrNoHeader)
+}
+
+func TestCellsThatAreNotUTF8AreWindows1252(t *testing.T) {
+	for name, text := range map[string]string{
+		"all of it":         "name;status;user.username;Ger\xe4t\na;failed;bob;1\na;failed;M\xfcller;\x80\n",
+		"an appended row":   "\uFEFFname;status;user.username;Gerät\na;failed;bob;1\na;failed;M\xfcller;\x80\n",
+		"one cell of a row": "name;status;user.username;Gerät\na;failed;bob;1\na;failed;M\xfcller;€\n",
+	} {
+		rows, err := readAll(t, text)
+		require.NoError(t, err)
+		assert.JSONEq(t, `{"name":"a","status":"failed","user.username":"Müller","Gerät":"€"}`, rows[1].JSON, name)
+	}
 }
 
 func FuzzRead(f *testing.F) {

@@ -3,9 +3,13 @@ package eventcsv
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
 )
 
 // maxRow bounds memory where a quote is never closed or a line never ends.
@@ -19,8 +23,11 @@ type rowReader struct {
 	separator byte
 	line      int // of the next byte, from 1
 
-	text []byte // of all cells of the row
-	ends []int  // of each cell in text
+	text       []byte // of all cells of the row
+	ends       []int  // of each cell in text
+	strayQuote bool   // a quoted cell of the row spans lines and goes on after its closing quote
+	// notUTF8 is the first line with a cell that is not UTF-8, or 0.
+	notUTF8 int
 }
 
 type row struct {
@@ -35,7 +42,7 @@ func (r *rowReader) next() (row, error) {
 		return row{}, err
 	}
 	current := row{line: r.line}
-	r.text, r.ends = r.text[:0], r.ends[:0]
+	r.text, r.ends, r.strayQuote = r.text[:0], r.ends[:0], false
 	for {
 		end, err := r.readCell()
 		if err != nil && !errors.Is(err, io.EOF) {
@@ -49,14 +56,18 @@ func (r *rowReader) next() (row, error) {
 	text, start := string(r.text), 0
 	current.cells = make([]string, len(r.ends))
 	for i, end := range r.ends {
-		current.cells[i], start = text[start:end], end
+		// Cell by cell, since Windows tools also append their own encoding to a file in UTF-8.
+		if current.cells[i], start = text[start:end], end; !utf8.ValidString(current.cells[i]) {
+			current.cells[i], _ = charmap.Windows1252.NewDecoder().String(current.cells[i]) // it replaces, and never fails
+			r.notUTF8 = cmp.Or(r.notUTF8, current.line)
+		}
 	}
 	return current, nil
 }
 
 // readCell returns the separator or line break that ends the cell. Spaces around quotes are no part of it.
 func (r *rowReader) readCell() (end byte, err error) {
-	start, mayOpen, closedAt := len(r.text), true, -1
+	start, line, mayOpen, closedAt := len(r.text), r.line, true, -1
 	for {
 		c, err := r.source.ReadByte()
 		switch {
@@ -78,6 +89,7 @@ func (r *rowReader) readCell() (end byte, err error) {
 			mayOpen, closedAt = false, len(r.text)
 		case c != ' ' || closedAt != len(r.text):
 			r.text, mayOpen = append(r.text, c), mayOpen && c == ' '
+			r.strayQuote = r.strayQuote || r.line > line
 		}
 	}
 }

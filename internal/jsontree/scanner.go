@@ -33,6 +33,7 @@ func (p Piece) LineOf(offset int) int {
 type Scanner struct {
 	rest   string
 	source io.Reader // nil once it has ended
+	broken error     // why it ended early; what came before is still scanned
 	err    error
 	line   int
 
@@ -58,6 +59,9 @@ func (s *Scanner) Next() (Piece, error) {
 	}
 	return piece, err
 }
+
+// IsBlank reports whether the input so far has held nothing, not even an empty array.
+func (s *Scanner) IsBlank() bool { return s.firstLine == 0 }
 
 func (s *Scanner) next() (Piece, error) {
 	for {
@@ -176,6 +180,9 @@ func valueEnd(text string) (end int, whole bool) {
 // fill reads more of the stream and reports whether there was any. Doubling keeps rescans linear.
 func (s *Scanner) fill() bool {
 	if s.source == nil {
+		if s.broken != nil {
+			s.err = fmt.Errorf("line %d: %w", s.line, s.broken)
+		}
 		return false
 	}
 	if len(s.rest) > maxPiece {
@@ -190,11 +197,11 @@ func (s *Scanner) fill() bool {
 	if err != nil {
 		s.source = nil
 		if !errors.Is(err, io.EOF) {
-			s.err = err
+			s.broken = err
 		}
 	}
 	s.rest = buffer.String()
-	return n > 0
+	return n > 0 || s.fill()
 }
 
 func (s *Scanner) fault(cause string) error { return fmt.Errorf("line %d: %s", s.line, cause) }

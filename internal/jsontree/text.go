@@ -39,11 +39,17 @@ func CutAt(text string, end int) string {
 	return text[:end] + CutMark
 }
 
-// Weight is what a clean text counts toward a size limit. A cut one counts a quarter of its length, so that
-// an attacker who makes a few values huge cannot push the event over the limit and out of the log.
+// CutWeight is the Weight of a text that was cut.
+const CutWeight = MaxText / 4
+
+// Weight is what a clean text counts toward a size limit. An attacker who makes a few values huge or invalid must
+// not push the event over the limit and out of the log, so a cut text counts less, and so does what Clean has added.
 func Weight(text string) int {
-	if len(text) > MaxText-utf8.UTFMax && strings.HasSuffix(text, CutMark) {
-		return MaxText / 4
+	switch {
+	case len(text) < 1<<10:
+		return len(text)
+	case len(text) > MaxText-utf8.UTFMax && strings.HasSuffix(text, CutMark):
+		return CutWeight
 	}
-	return len(text)
+	return len(text) - 2*strings.Count(text, "\uFFFD")
 }

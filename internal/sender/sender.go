@@ -15,8 +15,6 @@ import (
 	"github.com/otel-authlog/authlog/internal/web"
 )
 
-const eventsPath = "/v1/events"
-
 // patience is how long a collector that has answered before may stay unreachable, as during a restart.
 const patience = time.Minute
 
@@ -39,12 +37,12 @@ type Client struct {
 
 // New returns a client that sends token, unless it is empty, as a bearer token.
 func New(endpoint web.Endpoint, token string) *Client {
-	endpoint.URL.Path = strings.TrimSuffix(endpoint.URL.Path, eventsPath) // people paste either
+	endpoint.URL.Path = strings.TrimSuffix(endpoint.URL.Path, web.EventsPath) // people paste either
 	return &Client{endpoint: endpoint, token: token}
 }
 
 // EventsURL is where events go, without any password.
-func (c *Client) EventsURL() string { return c.endpoint.URL.Redacted() + eventsPath }
+func (c *Client) EventsURL() string { return c.endpoint.URL.Redacted() + web.EventsPath }
 
 // busyError is an answer after which sending again is safe and may help.
 type busyError struct{ error }
@@ -54,7 +52,7 @@ type unreachableError struct{ error }
 
 // Send posts events once. A request that is refused because none of them is valid still gives an Answer.
 func (c *Client) Send(ctx context.Context, events []byte) (Answer, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.endpoint.URL.String()+eventsPath, bytes.NewReader(events))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.endpoint.URL.String()+web.EventsPath, bytes.NewReader(events))
 	if err != nil {
 		return Answer{}, err
 	}
@@ -81,7 +79,7 @@ func (c *Client) Send(ctx context.Context, events []byte) (Answer, error) {
 		if judged {
 			return answer, nil
 		}
-	case http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
+	case http.StatusRequestTimeout, http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
 		return Answer{}, busyError{web.Refusal("the collector", response.StatusCode, bytes.NewReader(body))}
 	}
 	return Answer{}, web.Refusal("the collector at "+c.endpoint.URL.Redacted(), response.StatusCode, bytes.NewReader(body))

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/otel-authlog/authlog/internal/event"
@@ -39,7 +40,7 @@ type Query struct {
 	From, To time.Time // both inclusive, both required
 	// Text must occur in one of the event's Texts, or begin its ID or transaction ID, in any letter case.
 	Text string
-	// Match holds the allowed values of some of KindFields and KeyFields. No value is empty.
+	// Match holds the allowed values of some of MatchFields. No value is empty.
 	Match map[event.Field][]string
 	// InTransaction selects events that have a transaction ID.
 	InTransaction bool
@@ -53,6 +54,7 @@ var (
 	KeyFields = []event.Field{
 		event.FieldID, event.FieldTransactionID, event.FieldUserID, event.FieldUsername, event.FieldActorID, event.FieldActorIP,
 	}
+	MatchFields = slices.Concat(KindFields, KeyFields)
 )
 
 // Page says which part of the matches to return.

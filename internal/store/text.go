@@ -15,17 +15,28 @@ const searchedRunes = 8000
 // LongestText is the most characters of a folded Query.Text. Elasticsearch refuses some patterns not much longer.
 const LongestText = 250
 
+// Searched returns the part of a text that a search looks at.
+func Searched(text string) string {
+	if len(text) <= searchedRunes {
+		return text
+	}
+	runes := 0
+	for at := range text {
+		if runes++; runes > searchedRunes {
+			return text[:at]
+		}
+	}
+	return text
+}
+
 // AppendFolded appends the searched part of a text without its letter case. Stores keep folded text,
 // so a change here needs a migration.
 func AppendFolded(dst []byte, text string) []byte {
+	text = Searched(text)
 	if folded, ok := appendFoldedASCII(dst, text); ok {
 		return folded
 	}
-	runes := 0
 	for _, r := range text {
-		if runes++; runes > searchedRunes {
-			break
-		}
 		if r == 'ß' || r == 'ẞ' {
 			dst = append(dst, "ss"...)
 		} else {
@@ -38,7 +49,7 @@ func AppendFolded(dst []byte, text string) []byte {
 
 func appendFoldedASCII(dst []byte, text string) (_ []byte, ok bool) {
 	start := len(dst)
-	dst = append(dst, text[:min(len(text), searchedRunes)]...)
+	dst = append(dst, text...)
 	added := dst[start:]
 	for ; len(added) >= 8; added = added[8:] {
 		// Adding to each byte sets its top bit from A on, and then from past Z on. Between them lie the capitals.

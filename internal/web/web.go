@@ -9,6 +9,9 @@ import (
 	"strings"
 )
 
+// EventsPath is where the receiver takes events.
+const EventsPath = "/v1/events"
+
 // Problem is the body of every error answer.
 type Problem struct {
 	Status  int    `json:"status"`

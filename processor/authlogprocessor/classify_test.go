@@ -3,6 +3,7 @@ package authlogprocessor_test
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -103,4 +104,13 @@ func TestRecordsThatAreNoEvent(t *testing.T) {
 	left := eventtest.Events(eventtest.Process(t, logs, func(c *authlogprocessor.Config) { c.Unreadable = "drop" }))
 	require.Len(t, left, 1)
 	assert.Equal(t, "user.deleted", left[0].Name)
+}
+
+func TestAttackersValuesJustShortOfTheCutKeepAnEventValid(t *testing.T) {
+	for _, value := range []string{strings.Repeat("x", 65_536), strings.Repeat("\xff", 21_000)} {
+		sent := strings.ReplaceAll(`{"name":"a","status":"failed","user":{"username":V},"actor":{"name":V,"userAgent":V},"reason":V,"request":{"username":V}}`, "V", `"`+value+`"`)
+		e := eventtest.Classify(t, sent)[0]
+		assert.Equal(t, "a", e.Name)
+		assert.Equal(t, string([]rune(value)), e.User.Username)
+	}
 }

@@ -24,9 +24,8 @@ var defaultNames = map[string]string{
 // It returns the channel to use if the sender's is none.
 func (c *classifier) settleName(d *event.Decoder) (fallbackChannel string) {
 	e := &d.Event
-	sent := c.catalog.Find(e.SentName())
 	if cause := event.Enum(e.IntegrationError); e.Status == event.Failed && slices.Contains(event.Causes, cause) {
-		r := c.readRequest(d)
+		r, sent := c.readRequest(d), c.catalog.Find(e.SentName())
 		e.IntegrationError, e.Name = cause, cmp.Or(e.Name, defaultNames[r.operation])
 		if event.Enum(e.Channel) == event.Unknown {
 			return event.Unknown
@@ -35,7 +34,7 @@ func (c *classifier) settleName(d *event.Decoder) (fallbackChannel string) {
 	}
 	d.Replace(event.FieldIntegrationError, "")
 	d.Replace(event.FieldReportedName, "")
-	sent = c.catalog.Find(e.Name)
+	sent := c.catalog.Find(e.Name)
 	if e.Status != event.Failed {
 		return sent.ImpliedChannel()
 	}

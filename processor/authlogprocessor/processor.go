@@ -6,6 +6,7 @@ import (
 	"errors"
 	"time"
 
+	"go.opentelemetry.io/collector/consumer/consumererror"
 	"go.opentelemetry.io/collector/pdata/pcommon"
 	"go.opentelemetry.io/collector/pdata/plog"
 	"go.opentelemetry.io/collector/processor/processorhelper"
@@ -22,14 +23,17 @@ type logsProcessor struct {
 
 func (p *logsProcessor) process(ctx context.Context, logs plog.Logs) (plog.Logs, error) {
 	classified := 0
-	defer func() { p.classified.Add(ctx, classified) }()
-	return p.eachRecord(ctx, logs, func(d *event.Decoder, record plog.LogRecord, resource pcommon.Resource, now time.Time) error {
+	logs, err := p.eachRecord(ctx, logs, func(d *event.Decoder, record plog.LogRecord, resource pcommon.Resource, now time.Time) error {
 		err := p.rewrite(d, record, resource, now)
 		if err == nil {
 			classified++
 		}
 		return err
 	})
+	if err == nil {
+		p.classified.Add(ctx, classified)
+	}
+	return logs, err
 }
 
 // handler changes one record. An error makes the record unreadable, except errNoEvent, which removes it.
@@ -37,15 +41,30 @@ type handler func(d *event.Decoder, record plog.LogRecord, resource pcommon.Reso
 
 var errNoEvent = errors.New("the line is not meant as an event")
 
+// A small OTLP request can grow a thousandfold here: each empty record becomes an event, and each gets a copy of the
+// service's name. Line receivers, which could not split a refused call, stay below alwaysTaken.
+const (
+	alwaysTaken  = 1000 // records
+	maxCallBytes = 256 << 20
+	eventBytes   = 1 << 10 // in memory, without details
+)
+
+var errCallTooLarge = consumererror.NewPermanent(errors.New("the records would take over 256 MiB as events: send them in parts"))
+
 func (p *logsProcessor) eachRecord(ctx context.Context, logs plog.Logs, handle handler) (plog.Logs, error) {
 	decoder := event.BorrowDecoder()
 	defer decoder.Return()
-	now, unreadable := time.Now(), 0
+	now, records, unreadable, size := time.Now(), logs.LogRecordCount(), 0, 0
+	isTooLarge := func() bool { return size > maxCallBytes && records > alwaysTaken }
 	for _, resource := range logs.ResourceLogs().All() {
 		p.secrets.RemoveFromMap(resource.Resource().Attributes())
 		for _, scope := range resource.ScopeLogs().All() {
 			p.secrets.RemoveFromMap(scope.Scope().Attributes())
 			scope.LogRecords().RemoveIf(func(record plog.LogRecord) bool {
+				if isTooLarge() {
+					return false
+				}
+				defer func() { size += eventBytes + len(decoder.Event.Details) }()
 				err := handle(decoder, record, resource.Resource(), now)
 				if err == nil || errors.Is(err, errNoEvent) {
 					return err != nil
@@ -57,7 +76,9 @@ func (p *logsProcessor) eachRecord(ctx context.Context, logs plog.Logs, handle h
 			})
 		}
 	}
-	if p.dropUnreadable {
+	if isTooLarge() {
+		return logs, errCallTooLarge
+	} else if p.dropUnreadable {
 		p.dropped.Add(ctx, unreadable)
 	} else {
 		p.unreadable.Add(ctx, unreadable)

@@ -145,10 +145,11 @@ func cutOffStalls(next http.Handler, readTimeout time.Duration) http.Handler {
 		if readTimeout > 0 {
 			body.end = time.Now().Add(readTimeout)
 		}
-		body.setDeadline(time.Now()) // the server itself reads what a refused request left unread
 		paced := *request
 		paced.Body = body
-		next.ServeHTTP(w, &paced)
+		if next.ServeHTTP(w, &paced); !body.ended {
+			body.setDeadline(time.Now()) // the server itself reads what a refused request left unread
+		}
 	})
 }
 
@@ -177,8 +178,7 @@ func (b *pacedBody) Read(p []byte) (int, error) {
 	b.setDeadline(start)
 	n, err := b.ReadCloser.Read(p)
 	b.patience = min(b.patience-time.Since(start)+time.Duration(n)*time.Second/minBodyRate, stallTimeout)
-	if b.ended = errors.Is(err, io.EOF); b.ended {
-		_ = b.control.SetReadDeadline(time.Time{})
-	}
+	b.ended = errors.Is(err, io.EOF)
+	_ = b.control.SetReadDeadline(time.Time{}) // over HTTP/2 it would also run out while the body waits for a slot
 	return n, err
 }

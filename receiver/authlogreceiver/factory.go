@@ -25,6 +25,8 @@ func defaultConfig() component.Config {
 	server.NetAddr.Endpoint = "127.0.0.1:8470"
 	server.MaxRequestBodySize = 20 << 20
 	server.ReadHeaderTimeout = stallTimeout
+	// Not snappy's block form, which confighttp would unpack whole before the body has a slot.
+	server.CompressionAlgorithms = []string{"", "gzip", "zstd", "zlib", "deflate", "lz4", "x-snappy-framed"}
 	server.WriteTimeout = 0 // it would run from the request's start; the answer sets its own deadline
 	return &Config{ServerConfig: server, RetentionDays: event.DefaultRetention, CommitTimeout: 10 * time.Second}
 }

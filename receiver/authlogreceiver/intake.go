@@ -60,17 +60,11 @@ func newIntake(r *logsReceiver, body, idempotencyKey string) *intake {
 		_, _ = io.Copy(hash, strings.NewReader(body))
 		in.idSource = (*[sha256.Size]byte)(hash.Sum(nil))
 	}
-	if strings.Trim(body, " \t\r\n\uFEFF") == "" {
-		in.scanner = nil
-	}
 	return in
 }
 
 // run returns a refusalError if nothing was stored and nothing should be, or else the pipeline's error.
 func (in *intake) run(ctx context.Context) error {
-	if in.scanner == nil {
-		return refusalError("the body is empty: send an event as a JSON object, or several as an array or one a line")
-	}
 	err := in.scan(func(index int, piece jsontree.Piece) error {
 		in.accepted++
 		return in.add(ctx, &in.decoder.Event, index, len(piece.Text))
@@ -78,15 +72,23 @@ func (in *intake) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if in.accepted == 0 && len(in.invalid) > 0 {
+	if in.scanner.IsBlank() {
+		return refusalError("the body is empty: send an event as a JSON object, or several as an array or one a line")
+	} else if in.accepted == 0 && len(in.invalid) > 0 {
 		return refusalError("no event is valid: " + in.invalid[0].describe())
 	}
 	in.vetted = true
+	opened := false // by a line that began pretty-printed JSON
 	for _, invalid := range in.invalid {
 		if invalid.Expired {
 			continue
 		}
-		standIn := event.Unreadable(invalid.piece.Text, errors.New(invalid.Error), in.receiver.secrets, in.now)
+		text := invalid.piece.Text
+		if opened {
+			text = event.WithoutLooseValue(text)
+		}
+		opened = opened || strings.HasSuffix(text, "{") || strings.HasSuffix(text, "[")
+		standIn := event.Unreadable(text, errors.New(invalid.Error), in.receiver.secrets, in.now)
 		if err := in.add(ctx, &standIn, invalid.Index, len(standIn.Details)); err != nil {
 			return err
 		}

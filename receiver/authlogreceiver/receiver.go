@@ -19,8 +19,6 @@ import (
 	"github.com/otel-authlog/authlog/internal/web"
 )
 
-const eventsPath = "/v1/events"
-
 type logsReceiver struct {
 	config    *Config
 	telemetry component.TelemetrySettings
@@ -90,14 +88,14 @@ func (r *logsReceiver) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 
 func (r *logsReceiver) handle(w http.ResponseWriter, request *http.Request) (status int, answer any) {
 	switch {
-	case request.URL.Path != eventsPath:
-		return problem(http.StatusNotFound, "send events with POST "+eventsPath)
+	case request.URL.Path != web.EventsPath:
+		return problem(http.StatusNotFound, "send events with POST "+web.EventsPath)
 	// A page under a name that was pointed at this machine is same-origin to the browser, and no less foreign.
 	case web.IsCrossSite(request), request.Header.Get("Origin") != "" && !web.IsLoopback(request.Host):
 		return problem(http.StatusForbidden, "a browser's cross-site request may not write to the audit log")
 	case request.Method != http.MethodPost:
 		w.Header().Set("Allow", http.MethodPost)
-		return problem(http.StatusMethodNotAllowed, "send events with POST "+eventsPath)
+		return problem(http.StatusMethodNotAllowed, "send events with POST "+web.EventsPath)
 	}
 
 	body, release, err := r.bodies.read(request, r.config.MaxRequestBodySize)

@@ -107,6 +107,23 @@ func TestBadEventsNeverCostAGoodOneItsPlace(t *testing.T) {
 	assert.Len(t, events, 3)
 }
 
+func TestAPrettyEventThatIsJudgedByLineKeepsNoSecret(t *testing.T) {
+	_, events := receive(t, good+`
+		"only text"
+		{
+			"request": {
+				"code": "s3cret"
+			},
+			"recoveryCodes": [
+				"s3cret",
+				"s3cret"
+			]
+		}`)
+	require.Len(t, events, 11)
+	assert.Contains(t, events[1].Details, "only text")
+	assert.NotContains(t, fmt.Sprint(events), "s3cret")
+}
+
 func TestARefusalStoresNothing(t *testing.T) {
 	many := strings.Repeat(good+",\n", 3*maxCommitEvents)
 	for _, c := range []struct {

@@ -53,7 +53,8 @@ func exportCommand() *cobra.Command {
 			})
 			if err == nil && truncated == "true" {
 				command.PrintErrln("The export was cut (truncated) at the agent's limit: it holds the newest events, and more match.\n" +
-					"For the rest, export again with --to-date set to the time of its last row, or raise AUTHLOG_EXPORT_LIMIT on the agent.")
+					"For the rest, export again with --from-date set to the same start and --to-date to the time of its last row, " +
+					"or raise AUTHLOG_EXPORT_LIMIT on the agent.")
 			}
 			return err
 		},

@@ -56,7 +56,7 @@ func searchCommand() *cobra.Command {
 		},
 	}
 	query.declare(command)
-	command.Flags().IntVar(&limit, search.Limit, 50, "most events to show; 0 for all")
+	command.Flags().IntVar(&limit, search.Limit, search.DefaultLimit, "most events to show; 0 for all")
 	command.Flags().StringVar(&cursor, search.Cursor, "", "go on where a search with the same filters stopped")
 	command.Flags().BoolVar(&asJSON, "json", false, "print each event as one line of JSON")
 	return command

@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/otel-authlog/authlog/internal/web"
 )
 
 const (
@@ -54,11 +56,15 @@ func (g *Guard) SignOut(w http.ResponseWriter, r *http.Request) {
 }
 
 func setCookie(w http.ResponseWriter, r *http.Request, value string, maxAge int) {
-	// Lax, so that a link in an alert opens signed in; the Guard refuses cross-site writes by itself.
-	http.SetCookie(w, &http.Cookie{
-		Name: cookieName, Value: value, Path: "/", MaxAge: maxAge, HttpOnly: true, SameSite: http.SameSiteLaxMode,
+	cookie := &http.Cookie{
+		Name: cookieName, Value: value, Path: "/", MaxAge: maxAge, HttpOnly: true, SameSite: http.SameSiteStrictMode,
 		Secure: r.TLS != nil || r.Header.Get("X-Forwarded-Proto") == "https",
-	})
+	}
+	// Lax lets a link in an alert open signed in. It is safe only where browsers tell the Guard that a link is cross-site.
+	if cookie.Secure || web.IsLoopback(r.Host) {
+		cookie.SameSite = http.SameSiteLaxMode
+	}
+	http.SetCookie(w, cookie)
 }
 
 // session returns the request's session if it is valid, or nil.

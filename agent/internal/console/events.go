@@ -5,11 +5,8 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"slices"
-	"strings"
 	"time"
 
-	"github.com/otel-authlog/authlog/agent/internal/metrics"
 	"github.com/otel-authlog/authlog/agent/internal/operation"
 	"github.com/otel-authlog/authlog/agent/internal/search"
 	"github.com/otel-authlog/authlog/internal/event"
@@ -64,72 +61,6 @@ func firstEventCommand(collectorURL string) string {
   "name": "uaf.authentication.ratelimited",
   "user": {"username": "user1@example.org"}
 }'`
-}
-
-// userSummary answers a support call at a glance: is the user blocked, and how did the last attempts end?
-type userSummary struct {
-	User       event.User
-	Limits     []metrics.Limit
-	Operations []*operation.Operation
-	Events     string // URL of all the user's events
-	More       string // URL of all the user's operations
-}
-
-// summarizeUser returns nil unless the search is about one user.
-func (c *Console) summarizeUser(ctx context.Context, data *eventsData) (*userSummary, error) {
-	user := searchedUser(data.Page)
-	if user == (event.User{}) || data.values.Has(search.Cursor) {
-		return nil, nil
-	}
-	name, value := userFilter(user)
-	if id := data.Get("userId"); id != "" {
-		name, value = "userId", id
-	}
-	summary := &userSummary{User: user, Events: data.Narrow(name, value), More: link("/operations", data.time(), name, value)}
-	summary.Limits = slices.DeleteFunc(c.Limits.Current(), func(limit metrics.Limit) bool {
-		if limit.User.ID != "" && user.ID != "" {
-			return limit.User.ID != user.ID
-		}
-		return limit.User.Username == "" || limit.User.Username != user.Username
-	})
-	query := data.time()
-	query.Set(name, value)
-	query.Set(search.Limit, "5")
-	page, err := c.Operations.List(ctx, query.Encode())
-	summary.Operations = page.Operations
-	return summary, err
-}
-
-// searchedUser is the user whom a filter names, or the only one that free text finds.
-func searchedUser(page search.Page) (user event.User) {
-	query := page.Query
-	named := len(query.Match[event.FieldUsername])+len(query.Match[event.FieldUserID]) > 0
-	text := strings.ToLower(query.Text)
-	isExactly := func(u event.User) bool { return strings.ToLower(u.Username) == text || strings.ToLower(u.ID) == text }
-	exact := text != "" && slices.ContainsFunc(page.Events, func(e event.Event) bool { return isExactly(e.User) })
-	for i := range page.Events {
-		found := page.Events[i].User
-		if !named && (text == "" || exact && !isExactly(found) || !exact && !strings.Contains(strings.ToLower(found.Username), text)) {
-			continue
-		}
-		if !named && !exact && user.Username != "" && user.Username != found.Username {
-			return event.User{}
-		}
-		if user.ID == "" {
-			user.ID = found.ID
-		}
-		if user.Username == "" {
-			user.Username = found.Username
-		}
-	}
-	return user
-}
-
-func userFilter(user event.User) (name, value string) {
-	if user.Username != "" {
-		return "username", user.Username
-	}
-	return "userId", user.ID
 }
 
 type eventData struct {

@@ -95,8 +95,13 @@ func (f *filters) With(pairs ...string) string {
 // since "what happened to this user?" must not be answered with a part.
 func (f *filters) Narrow(name, value string) string { return link("/", f.time(), name, value) }
 
-// ExportURL is the CSV of this search.
-func (f *filters) ExportURL() string { return link("/export", f.selection(), "bom", "true") }
+// ExportURL is the CSV of this search, or "" if it has no filter or one that could not be parsed.
+func (f *filters) ExportURL() string {
+	if !f.Any() || f.malformed != "" {
+		return ""
+	}
+	return link("/export", f.selection(), "bom", "true")
+}
 
 func (f *filters) time() url.Values {
 	values := url.Values{}

@@ -1,8 +1,9 @@
 package console
 
 import (
-	"maps"
+	"context"
 	"net/http"
+	"net/url"
 	"slices"
 	"time"
 
@@ -13,7 +14,6 @@ import (
 )
 
 const (
-	// A page for a rare outcome follows cursors until it has this many operations, or has searched this long.
 	enoughOperations = 25
 	searchFor        = time.Second
 	maxLimitsShown   = 50
@@ -38,15 +38,28 @@ func (c *Console) operationsPage(r *http.Request) view {
 	data.Chips = slices.DeleteFunc(data.Chips, func(c chip) bool { return c.Name == "username" })
 	v := view{Template: "operations", Title: "Operations", Section: "operations", Data: data}
 
-	next, query := maps.Clone(data.values), data.rawQuery()
-	for start := time.Now(); ; query = next.Encode() {
-		page, err := c.Operations.List(r.Context(), query)
+	enough := enoughOperations
+	if data.values.Has(search.Limit) {
+		enough = 1
+	}
+	var err error
+	if data.Page, err = c.listOperations(r.Context(), data.rawQuery(), enough); err != nil {
+		return v.failed(r, err)
+	}
+	return v
+}
+
+// listOperations follows cursors past short pages, until it has enough or has searched for a while.
+func (c *Console) listOperations(ctx context.Context, rawQuery string, enough int) (found operation.Page, err error) {
+	next, _ := url.ParseQuery(rawQuery) // List refuses a malformed one
+	for start := time.Now(); ; rawQuery = next.Encode() {
+		page, err := c.Operations.List(ctx, rawQuery)
 		if err != nil {
-			return v.failed(r, err)
+			return operation.Page{}, err
 		}
-		data.Page = operation.Page{Operations: append(data.Page.Operations, page.Operations...), NextCursor: page.NextCursor}
-		if page.NextCursor == "" || len(data.Page.Operations) >= enoughOperations || next.Has(search.Limit) || time.Since(start) > searchFor {
-			return v
+		found = operation.Page{Operations: append(found.Operations, page.Operations...), NextCursor: page.NextCursor}
+		if page.NextCursor == "" || len(found.Operations) >= enough || time.Since(start) > searchFor {
+			return found, nil
 		}
 		next.Set(search.Cursor, page.NextCursor)
 	}

@@ -3,6 +3,7 @@ package export
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -139,6 +140,9 @@ func (x *Exporter) stream(ctx context.Context, w http.ResponseWriter, snapshot s
 // which some proxies still speak.
 func breakConnection(w http.ResponseWriter) {
 	if connection, _, err := http.NewResponseController(w).Hijack(); err == nil {
+		if secured, ok := connection.(*tls.Conn); ok {
+			connection = secured.NetConn() // its own Close would say that all is well
+		}
 		if tcp, ok := connection.(*net.TCPConn); ok {
 			_ = tcp.SetLinger(0)
 		}

@@ -10,8 +10,6 @@ import (
 	"io"
 	"os"
 
-	"golang.org/x/text/encoding/charmap"
-
 	"github.com/otel-authlog/authlog/internal/charset"
 	"github.com/otel-authlog/authlog/internal/deadletter"
 	"github.com/otel-authlog/authlog/internal/eventcsv"
@@ -19,13 +17,13 @@ import (
 	"github.com/otel-authlog/authlog/internal/timeparse"
 )
 
-// file is one input. JSON is read once, as it comes. A CSV is read twice, since its encoding and the order of
-// its dates are facts of the whole file.
+// file is one input. JSON is read once, as it comes. A CSV is read twice, since the order of day and month is
+// a fact of the whole file.
 type file struct {
-	name        string
-	times       timeparse.Options
-	isCSV       bool
-	windows1252 bool
+	name    string
+	times   timeparse.Options
+	isCSV   bool
+	notUTF8 int // the first line of a CSV that is not, or 0
 
 	handle *os.File
 	stream io.Reader // JSON that cannot be opened again
@@ -137,9 +135,6 @@ func (f *file) items() (func() (item, error), error) {
 			piece, err := scanner.Next()
 			return item{line: piece.Line, json: deadletter.Unwrap(piece.Text)}, err
 		}, nil
-	}
-	if f.windows1252 {
-		text = charmap.Windows1252.NewDecoder().Reader(text)
 	}
 	rows, err := eventcsv.NewReader(text)
 	if err != nil {

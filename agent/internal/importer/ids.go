@@ -14,7 +14,14 @@ type idSource struct {
 	first   *[sha256.Size]byte // of the file's first event, which tells files apart
 	running [sha256.Size]byte  // of all events so far
 	buffer  []byte
+
+	skipped, skippedFirst bool
+	// fragile is set once an ID would be another if an unreadable event before it were readable.
+	fragile bool
 }
+
+// skip notes an unreadable event.
+func (s *idSource) skip() { s.skipped, s.skippedFirst = true, s.skippedFirst || s.first == nil }
 
 func (s *idSource) complete(e *event.Event, index int) {
 	content := *e
@@ -30,10 +37,10 @@ func (s *idSource) complete(e *event.Event, index int) {
 	case e.ID != "":
 	case e.TimeAssigned():
 		// With no time to tell it from its like in another file, it goes by all that came before it.
-		e.ID = event.DerivedID(s.running, index)
+		e.ID, s.fragile = event.DerivedID(s.running, index), s.fragile || s.skipped
 	default:
 		// Not by the lines between, so that mending one of them and importing again doubles nothing.
 		copy(s.buffer, s.first[:])
-		e.ID = event.DerivedID(sha256.Sum256(s.buffer), index)
+		e.ID, s.fragile = event.DerivedID(sha256.Sum256(s.buffer), index), s.fragile || s.skippedFirst
 	}
 }

@@ -63,8 +63,8 @@ func (j *Job) Run(ctx context.Context, names []string) (Counts, error) {
 		if err := f.inspect(ctx, j.Stdin); err != nil {
 			return Counts{}, fmt.Errorf("%s: %w; nothing was sent", f.label(), err)
 		}
-		if f.windows1252 {
-			j.say("%s is not UTF-8; reading it as Windows-1252", f.label())
+		if f.notUTF8 > 0 {
+			j.say("%s: text that is not UTF-8 is read as Windows-1252, the first in line %d", f.label(), f.notUTF8)
 		}
 	}
 	defer j.clearProgress()
@@ -86,6 +86,12 @@ func (j *Job) send(ctx context.Context, f *file) error {
 	defer f.close()
 	decoder := event.Decoder{Times: f.times}
 	var ids idSource
+	defer func() {
+		if ids.fragile {
+			j.say("%s: import the mended events from a file of their own. Mended in place, they would change the IDs "+
+				"that later events were given, and those would be stored twice", f.label())
+		}
+	}()
 	for index := 0; ctx.Err() == nil; index++ {
 		current, err := next()
 		if errors.Is(err, io.EOF) {
@@ -99,9 +105,13 @@ func (j *Job) send(ctx context.Context, f *file) error {
 			current.err = decoder.JSON(current.json, time.Now())
 		}
 		if errors.Is(current.err, timeparse.ErrAmbiguous) {
-			current.err = fmt.Errorf("%w, or %s", current.err, settleOrder)
+			// As for a CSV, while that can be: with the flag, this event will be the one that names the file.
+			if current.err = fmt.Errorf("%w, or %s", current.err, settleOrder); ids.first == nil {
+				return fmt.Errorf("%s: %w; nothing of this file was sent", at, current.err)
+			}
 		}
 		if current.err != nil {
+			ids.skip()
 			j.unreadable(at.String(), current.err)
 			continue
 		}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"unicode/utf8"
 
 	"github.com/otel-authlog/authlog/internal/eventcsv"
 	"github.com/otel-authlog/authlog/internal/timeparse"
@@ -12,7 +11,7 @@ import (
 
 const settleOrder = "give --date-order dmy or --date-order mdy"
 
-// survey reads a CSV through to learn its encoding and the order of its dates.
+// survey reads a CSV through to learn the order of its dates.
 func (f *file) survey(ctx context.Context) error {
 	text, err := f.text()
 	if err != nil {
@@ -26,17 +25,11 @@ func (f *file) survey(ctx context.Context) error {
 		return err
 	}
 	var (
-		hasUTF8, hasOther bool
-		ambiguous         *eventcsv.Row
-		showing           = map[timeparse.Order]eventcsv.Row{} // a row that can only be read in this order
+		ambiguous *eventcsv.Row
+		showing   = map[timeparse.Order]eventcsv.Row{} // a row that can only be read in this order
 	)
 	// A fault that ends the file is reported when sending gets there.
 	for row, err := rows.Next(); err == nil && ctx.Err() == nil; row, err = rows.Next() {
-		if valid := utf8.ValidString(row.JSON); !valid {
-			hasOther = true
-		} else if !hasUTF8 {
-			hasUTF8 = utf8.RuneCountInString(row.JSON) < len(row.JSON)
-		}
 		date, err := timeparse.Time(row.Time, timeparse.Options{})
 		if _, seen := showing[date.Order]; err == nil && !seen {
 			showing[date.Order] = row
@@ -44,7 +37,7 @@ func (f *file) survey(ctx context.Context) error {
 			ambiguous = new(row)
 		}
 	}
-	f.windows1252 = hasOther && !hasUTF8
+	f.notUTF8 = rows.NotUTF8()
 
 	dayFirst, hasDayFirst := showing[timeparse.DayFirst]
 	monthFirst, hasMonthFirst := showing[timeparse.MonthFirst]

@@ -21,11 +21,19 @@ type Limit struct {
 	Last    time.Time // of the newest rate-limit event
 }
 
+// Concerns reports whether the limit is a user's: by ID where both have one, and otherwise by username.
+func (l Limit) Concerns(user event.User) bool {
+	if l.User.ID != "" && user.ID != "" {
+		return l.User.ID == user.ID
+	}
+	return l.User.Username != "" && l.User.Username == user.Username
+}
+
 // Limits follows who is rate-limited. It keeps only newest times, so reading an event twice changes nothing.
 type Limits struct {
 	channelOf map[string]string // for each name of a rate-limit event
 	names     []string          // those, and the reset's
-	read      map[int64]int     // how many such events each minute had when it was last read
+	read      map[int64]int     // how many such events of each minute have been read
 
 	mu     sync.Mutex
 	limits map[userOnChannel]Limit
@@ -46,7 +54,9 @@ func keyOf(user event.User, channel string) userOnChannel {
 }
 
 func newLimits(catalog *event.Catalog) *Limits {
-	l := &Limits{channelOf: map[string]string{}, limits: map[userOnChannel]Limit{}, resets: map[userOnChannel]time.Time{}}
+	l := &Limits{
+		channelOf: map[string]string{}, read: map[int64]int{}, limits: map[userOnChannel]Limit{}, resets: map[userOnChannel]time.Time{},
+	}
 	for _, entry := range catalog.Entries {
 		if entry.Step == event.StepRateLimited || event.IsRateLimit(entry.Name) {
 			l.channelOf[entry.Name] = entry.ImpliedChannel()
@@ -56,32 +66,47 @@ func newLimits(catalog *event.Catalog) *Limits {
 	return l
 }
 
-// update reads the minutes whose number of events has changed, and returns the counts by minute and name.
-func (l *Limits) update(ctx context.Context, reader store.Reader, now time.Time) ([]store.Tally, error) {
-	since := now.Add(-limitLasts)
-	query := store.Query{From: since.Truncate(time.Minute), To: store.Latest(now), Match: map[event.Field][]string{event.FieldName: l.names}}
-	tallies, err := reader.Tally(ctx, query, time.Minute, event.FieldName)
-	if err != nil {
-		return nil, err
-	}
+// query selects the events that can still bear on who is limited.
+func (l *Limits) query(now time.Time) store.Query {
+	return store.Query{From: now.Add(-limitLasts).Truncate(time.Minute), To: store.Latest(now), Match: map[event.Field][]string{event.FieldName: l.names}}
+}
+
+// update takes the query's tallies by minute, and reads each run of minutes that have events not read yet.
+// It counts what it reads, so that neither a timeout nor a replica that lags makes it pass over an event.
+func (l *Limits) update(ctx context.Context, reader store.Reader, tallies []store.Tally, now time.Time) error {
 	counts := map[int64]int{}
 	for i := range tallies {
 		counts[tallies[i].Start.Unix()] += tallies[i].Count
 	}
-	changed := slices.DeleteFunc(slices.Collect(maps.Keys(counts)), func(minute int64) bool { return counts[minute] == l.read[minute] })
-	if len(changed) > 0 {
-		query.From, query.To = time.Unix(slices.Min(changed), 0), time.Unix(slices.Max(changed), 0).Add(time.Minute-time.Millisecond)
-		if err := store.WalkAll(ctx, reader, query, l.note); err != nil {
-			return nil, err
+	maps.DeleteFunc(l.read, func(minute int64, read int) bool { return read != counts[minute] })
+	isRead := func(minute int64) bool { return l.read[minute] > 0 }
+	for minutes := slices.Sorted(maps.Keys(counts)); len(minutes) > 0; {
+		unread := slices.IndexFunc(minutes, isRead)
+		if unread < 0 {
+			unread = len(minutes)
 		}
+		if unread > 0 {
+			if err := l.readMinutes(ctx, reader, minutes[0], minutes[unread-1], now); err != nil {
+				return err
+			}
+		}
+		minutes = minutes[max(unread, 1):]
 	}
-	l.read = counts
 
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	maps.DeleteFunc(l.limits, func(_ userOnChannel, limit Limit) bool { return limit.Last.Before(since) })
-	maps.DeleteFunc(l.resets, func(_ userOnChannel, at time.Time) bool { return at.Before(since) })
-	return tallies, nil
+	maps.DeleteFunc(l.limits, func(_ userOnChannel, limit Limit) bool { return now.Sub(limit.Last) > limitLasts })
+	maps.DeleteFunc(l.resets, func(_ userOnChannel, at time.Time) bool { return now.Sub(at) > limitLasts })
+	return nil
+}
+
+func (l *Limits) readMinutes(ctx context.Context, reader store.Reader, first, last int64, now time.Time) error {
+	query := l.query(now)
+	query.From, query.To = time.Unix(first, 0), time.Unix(last, 0).Add(time.Minute-time.Millisecond)
+	return store.WalkAll(ctx, reader, query, func(e *event.Event) {
+		l.note(e)
+		l.read[e.Time.Truncate(time.Minute).Unix()]++
+	})
 }
 
 func (l *Limits) note(e *event.Event) {
@@ -111,7 +136,7 @@ func (l *Limits) note(e *event.Event) {
 // anyID stands for the ID in the key under which a reset is found by its username. No stored text is invalid UTF-8.
 const anyID = "\xff"
 
-// isReset matches by ID where both events have one, and otherwise by username.
+// isReset matches users as Limit.Concerns does.
 func (l *Limits) isReset(limit Limit) bool {
 	users := []event.User{{ID: limit.User.ID}, {Username: limit.User.Username}}
 	if limit.User.ID == "" {

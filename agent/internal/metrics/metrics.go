@@ -49,6 +49,7 @@ type Metrics struct {
 // New starts every series at 0, so that an alert sees its first increase.
 func New(reader store.Reader, catalog *event.Catalog, logger *slog.Logger) *Metrics {
 	m := &Metrics{Limits: newLimits(catalog), reader: reader, catalog: catalog, logger: logger, registry: prometheus.NewRegistry()}
+	m.eventGrowth.startedAt, m.limitGrowth.startedAt = time.Now(), time.Now()
 	m.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	factory := promauto.With(m.registry)
 	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
@@ -111,7 +112,7 @@ func (m *Metrics) Run(ctx context.Context) {
 	}
 }
 
-// Poll reads the store once. The first poll that succeeds is the baseline, and counts nothing.
+// Poll reads the store once. The first poll that succeeds is the baseline.
 func (m *Metrics) Poll(ctx context.Context) {
 	limited, cancel := context.WithTimeout(ctx, pollTimeout)
 	defer cancel()
@@ -147,21 +148,25 @@ func (m *Metrics) poll(ctx context.Context, now time.Time) error {
 	if err != nil {
 		return err
 	}
-	m.eventGrowth.count(tallies, since, m.countEvents)
-
-	if tallies, err = m.Limits.update(ctx, m.reader, now); err != nil {
+	m.eventGrowth.count(tallies, since, now, m.countEvents)
+	if tallies, err = m.reader.Tally(ctx, m.Limits.query(now), time.Minute, event.FieldName); err != nil {
 		return err
 	}
-	m.limitGrowth.count(tallies, since, m.countLimits)
+	m.limitGrowth.count(tallies, since, now, m.countLimits)
+	newest, err := m.reader.Search(ctx, store.Query{From: time.UnixMilli(0), To: now.Add(clockSlack)}, store.Page{Limit: 1})
+	if err != nil {
+		return err
+	}
+	for _, e := range newest.Events {
+		m.lastEvent.Set(float64(e.Time.UnixMilli()) / 1000)
+	}
+
+	// Last, as after a restart during an attack it may take several polls.
+	err = m.Limits.update(ctx, m.reader, tallies, now)
 	users := map[string]int{}
 	m.Limits.each(now, func(limit Limit) { users[limit.Channel]++ })
 	for _, channel := range m.Limits.channelOf {
 		m.limitedUsers.WithLabelValues(channel).Set(float64(users[channel]))
-	}
-
-	newest, err := m.reader.Search(ctx, store.Query{From: time.UnixMilli(0), To: now.Add(clockSlack)}, store.Page{Limit: 1})
-	for _, e := range newest.Events {
-		m.lastEvent.Set(float64(e.Time.UnixMilli()) / 1000)
 	}
 	return err
 }

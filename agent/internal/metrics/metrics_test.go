@@ -110,14 +110,55 @@ type failingReader struct {
 func (r *failingReader) Check(context.Context) error { return r.err }
 
 func TestAStoreThatIsNotThereAtFirst(t *testing.T) {
-	for err, counted := range map[error]string{store.ErrNotCreated: "1", errors.New("down, and may hold history"): "0"} {
+	for err, counted := range map[error]string{store.ErrNotCreated: "2", errors.New("down, and may hold history"): "1"} {
 		s := storetest.SQLite(t)
 		reader := &failingReader{s, err}
 		m := started(t, reader)
 		assert.Equal(t, "authlog_store_up 0\n", exposed(t, m, "authlog_store_up"))
-		s.Write(eventtest.Classify(t, sent(push, 0, `"reason":"r"`))...)
-		reader.err = nil
+		s.Write(eventtest.Classify(t, sent(push, 10*time.Minute, `"reason":"before the start"`), sent(push, 0, `"reason":"since"`))...)
+		reader.err, m.limitGrowth.startedAt = nil, time.Now().Add(-5*time.Minute)
 		assert.Equal(t, "authlog_store_up 1\n", exposed(t, m, "authlog_store_up"))
 		assert.Contains(t, exposed(t, m, "authlog_rate_limited_total"), `{channel="push"} `+counted)
 	}
+}
+
+// unevenReader lets a test stand between the search for rate-limit events and its answer.
+type unevenReader struct {
+	store.Reader
+	answer func(store.Result) (store.Result, error)
+}
+
+func (r *unevenReader) Search(ctx context.Context, query store.Query, page store.Page) (store.Result, error) {
+	result, err := r.Reader.Search(ctx, query, page)
+	if err != nil || query.Match == nil {
+		return result, err
+	}
+	return r.answer(result)
+}
+
+func TestALimitThatAReplicaLacksIsReadLater(t *testing.T) {
+	s := storetest.SQLite(t)
+	s.Write(eventtest.Classify(t, sent(push, time.Hour, `"user":{"id":"1"}`))...)
+	reader := &unevenReader{s, func(store.Result) (store.Result, error) { return store.Result{}, nil }}
+	m := started(t, reader)
+	reader.answer = func(result store.Result) (store.Result, error) { return result, nil }
+	assert.Contains(t, exposed(t, m, "authlog_rate_limited_users"), `{channel="push"} 1`)
+}
+
+func TestABacklogThatOutlastsAPollIsReadOverSeveral(t *testing.T) {
+	s := storetest.SQLite(t)
+	var events []string
+	for i := range 2500 {
+		events = append(events, sent(push, time.Duration(i)*time.Second, fmt.Sprintf(`"user":{"id":"%d"}`, i)))
+	}
+	s.Write(eventtest.Classify(t, events...)...)
+	pages := 0
+	m := started(t, &unevenReader{s, func(result store.Result) (store.Result, error) {
+		if pages++; pages%2 == 0 {
+			return store.Result{}, context.DeadlineExceeded
+		}
+		return result, nil
+	}})
+	m.Poll(t.Context())
+	assert.Contains(t, exposed(t, m, "authlog_rate_limited_users"), `{channel="push"} 2500`)
 }

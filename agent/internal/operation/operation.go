@@ -39,8 +39,7 @@ type Operation struct {
 	Events        []event.Event `json:"events"`                  // oldest first
 	EventsOmitted int           `json:"eventsOmitted,omitempty"` // the newest, past maxListed; the outcome uses them too
 
-	Needed []string   `json:"-"` // the steps that this kind takes on this channel
-	User   event.User `json:"-"`
+	User event.User `json:"-"`
 
 	start store.Position
 }
@@ -152,8 +151,8 @@ func (b *builder) build(pendingSince time.Time) *Operation {
 		start:         store.PositionOf(oldest),
 	}
 	slices.SortFunc(o.Events, func(x, y event.Event) int { return stageOf(b.catalog, &x).compare(stageOf(b.catalog, &y)) })
-	o.TargetUser, o.Needed = o.User.Label(), neededSteps(b.entry.value, o.Channel)
-	o.Missing = slices.DeleteFunc(slices.Clone(o.Needed), func(step string) bool { return b.steps[step] })
+	o.TargetUser = o.User.Label()
+	o.Missing = slices.DeleteFunc(neededSteps(b.entry.value, o.Channel), func(step string) bool { return b.steps[step] })
 	switch {
 	case b.steps[event.StepRateLimited]:
 		o.Outcome = RateLimited

@@ -60,7 +60,13 @@ func (s Events) List(ctx context.Context, rawQuery string) (Page, error) {
 
 // AllTime selects the events with one of some values of a field, whenever they happened.
 func AllTime(f event.Field, values ...string) store.Query {
-	return store.Query{From: time.UnixMilli(0), To: store.Latest(time.Now()), Match: map[event.Field][]string{f: values}}
+	query := everything(time.Now())
+	query.Match = map[event.Field][]string{f: values}
+	return query
+}
+
+func everything(now time.Time) store.Query {
+	return store.Query{From: time.UnixMilli(0), To: store.Latest(now)}
 }
 
 // Newest returns the newest event with an ID, or nil.
@@ -81,7 +87,7 @@ func (s Events) At(ctx context.Context, position store.Position) (*event.Event, 
 
 // IsEmpty reports whether the log holds no event at all.
 func (s Events) IsEmpty(ctx context.Context) (bool, error) {
-	e, err := first(s.Reader.Search(ctx, store.Query{From: time.UnixMilli(0), To: store.Latest(time.Now())}, store.Page{Limit: 1}))
+	e, err := first(s.Reader.Search(ctx, everything(time.Now()), store.Page{Limit: 1}))
 	return e == nil, err
 }
 

@@ -32,13 +32,12 @@ const (
 const (
 	// DefaultTimespan is the window when none is given.
 	DefaultTimespan = "P30D"
-	// MaxLimit is the largest page.
-	MaxLimit = 1000
+	// DefaultLimit and MaxLimit are the usual and the largest page.
+	DefaultLimit, MaxLimit = 50, 1000
 
-	defaultLimit = 50
-	minText      = 2
-	maxText      = 200
-	maxValues    = 100
+	minText   = 2
+	maxText   = 200
+	maxValues = 100
 )
 
 // Filter is a parameter that matches one field exactly.
@@ -152,7 +151,7 @@ func (p *Parameters) Bool(name string) bool {
 func (p *Parameters) Limit() int {
 	text := p.One(Limit)
 	if text == "" {
-		return defaultLimit
+		return DefaultLimit
 	}
 	limit, err := strconv.Atoi(text)
 	if err != nil || limit < 1 || limit > MaxLimit {
@@ -195,7 +194,7 @@ func (p *Parameters) Query(catalog *event.Catalog, now time.Time) store.Query {
 }
 
 func (p *Parameters) window(now time.Time) (from, to time.Time) {
-	from, to = time.UnixMilli(0), store.Latest(now)
+	from, to = everything(now).From, everything(now).To
 	timespan := p.One(Timespan)
 	if !p.Values.Has(FromDate) && !p.Values.Has(ToDate) {
 		if timespan == "" {

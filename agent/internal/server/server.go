@@ -101,7 +101,8 @@ func Run(ctx context.Context, config Config) error {
 
 	server := &http.Server{
 		Handler: a.handler(), TLSConfig: config.TLS, ErrorLog: slog.NewLogLogger(config.Logger.Handler(), slog.LevelWarn),
-		ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
+		ReadTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
+		WriteTimeout: 5 * time.Minute, // an export moves its own deadline on
 	}
 	running.Go(func() {
 		<-ctx.Done()

@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
 	"log/slog"
@@ -116,6 +117,34 @@ func TestASessionEndsWithSignOutOrWithItsKey(t *testing.T) {
 	assert.Equal(t, http.StatusUnauthorized, status(a))
 }
 
+// Over plain HTTP to another machine, browsers do not mark a cross-site link, so the cookie must stay away from it.
+func TestTheCookieIsStrictWhereBrowsersMarkNoCrossSiteLink(t *testing.T) {
+	a := newTestAgent(t, storetest.SQLite(t), "ops:s3cret")
+	cookie := func(headers ...string) string {
+		return call(a, "POST /sign-in", "secret=s3cret", headers...).Header().Get("Set-Cookie")
+	}
+	assert.Contains(t, cookie("Host", "logs.example.org"), "HttpOnly; SameSite=Strict")
+	assert.Contains(t, cookie("Host", "logs.example.org", "X-Forwarded-Proto", "https"), "HttpOnly; Secure; SameSite=Lax")
+}
+
+func TestTheUserPanelFindsAttemptsThatKnowOnlyTheID(t *testing.T) {
+	s := storetest.SQLite(t)
+	s.Write(eventtest.Classify(t,
+		`{"name":"fido2.authentication.created","status":"succeeded","transactionId":"by-id","user":{"id":"u-1"}}`,
+		`{"name":"sms.authentication.created","status":"succeeded","transactionId":"by-both","user":{"id":"u-1","username":"ann"}}`)...)
+	for _, text := range []string{"ann", "u-1"} {
+		page := call(newTestAgent(t, s, ""), "GET /?filter="+text, "").Body.String()
+		assert.Equal(t, 1, strings.Count(page, "/operation?transactionId=by-id"), text)
+		assert.Equal(t, 1, strings.Count(page, "/operation?transactionId=by-both"), text)
+	}
+}
+
+func TestAFilterThatCannotBeParsedCannotBeExported(t *testing.T) {
+	page := call(newTestAgent(t, storetest.SQLite(t), ""), "GET /?timespan=P7D&username=100%", "")
+	assert.Equal(t, http.StatusBadRequest, page.Code)
+	assert.Contains(t, page.Body.String(), `id="export-filtered" role="link" aria-disabled="true"`)
+}
+
 // breakingReader fails an export's second page.
 type breakingReader struct{ store.Reader }
 
@@ -150,4 +179,16 @@ func TestAnExportThatFailsMidwayBreaksTheConnection(t *testing.T) {
 	assert.Eventually(t, func() bool {
 		return strings.Contains(call(a, "GET /metrics", "").Body.String(), `authlog_exports_total{result="failed"} 1`)
 	}, time.Minute, time.Millisecond)
+
+	// HTTP/1.0 has no mark for a body's end but that of the connection.
+	secured := httptest.NewTLSServer(a.handler())
+	defer secured.Close()
+	dialer := tls.Dialer{Config: secured.Client().Transport.(*http.Transport).TLSClientConfig}
+	connection, err := dialer.DialContext(t.Context(), "tcp", secured.Listener.Addr().String())
+	require.NoError(t, err)
+	defer connection.Close()
+	_, err = io.WriteString(connection, "GET /api/v1/logs/export HTTP/1.0\r\nHost: localhost\r\n\r\n")
+	require.NoError(t, err)
+	_, err = io.ReadAll(connection)
+	require.Error(t, err)
 }

@@ -161,6 +161,8 @@ func TestUnreadableEventsAreNamedAndTheRestImported(t *testing.T) {
 	assert.Contains(t, result.Stderr, "events.ndjson:2: status is missing")
 	assert.Equal(t, "2 imported, 1 expired (older than the retention), 1 unreadable\n", result.Stdout)
 
+	assert.NotContains(t, result.Stderr, "a file of their own")
+
 	lines[1] = timed("mended")
 	succeed(t, s, "import", s.File("events.ndjson", strings.Join(lines, "\n")))
 	s.AwaitEvents(rig.AllTime, 3)
@@ -170,6 +172,21 @@ func TestUnreadableEventsAreNamedAndTheRestImported(t *testing.T) {
 		assert.Equal(t, 1, result.Exit, name)
 		assert.Contains(t, result.Stderr, name)
 	}
+	zipped := gzipped(t, timed("c")+"\n"+timed("d")+"\n"+timed("e"))
+	result = s.Run("import", s.File("late-cut.gz", zipped[:len(zipped)-4]))
+	assert.Contains(t, result.Stdout, "2 imported")
+	assert.Contains(t, result.Stderr, "late-cut.gz: line 3: unexpected EOF")
+}
+
+func TestAnImportSaysWhenMendingInPlaceWouldDoubleEvents(t *testing.T) {
+	s := started(t)
+	timed, timeless := fmt.Sprintf(`{"name":"a","status":"failed","timestamp":%d}`, lastMonth.Unix()), `{"name":"a","status":"failed"}`
+	for _, lines := range [][]string{{"{}", timed}, {timed, "{}", timeless}} {
+		assert.Contains(t, s.Run("import", s.File("events.ndjson", strings.Join(lines, "\n"))).Stderr, "a file of their own", lines)
+	}
+	result := s.Run("import", s.File("events.ndjson", `{"name":"a","status":"failed","timestamp":"03/04/2026"}`+"\n"+timed))
+	assert.Regexp(t, `events.ndjson:1: .* --date-order dmy.* nothing of this file was sent`, result.Stderr)
+	assert.Empty(t, result.Stdout)
 }
 
 func TestAnImportWaitsOutA503AndCanBeInterrupted(t *testing.T) {

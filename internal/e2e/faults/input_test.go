@@ -49,8 +49,9 @@ func TestMemoryStaysBoundedPastEveryLimit(t *testing.T) {
 
 	large := strings.Repeat(`{"name":"large","status":"failed","text":"`+strings.Repeat("x", 1<<20-50)+"\"}\n", 20)
 	var senders sync.WaitGroup
-	for range 50 {
+	for i := range 50 {
 		senders.Go(func() {
+			large := strings.Replace(large, "large", fmt.Sprint(i), 1) // a cache of names must not keep the body
 			for range 20 {
 				if answer, err := s.Try(http.MethodPost, s.CollectorURL+"/v1/events", large); err == nil && answer.Status == http.StatusOK {
 					return
@@ -65,6 +66,22 @@ func TestMemoryStaysBoundedPastEveryLimit(t *testing.T) {
 	peak := rig.PeakMiB(t, s.Collector)
 	t.Logf("the collector's peak was %.0f MiB", peak)
 	assert.Less(t, peak, 500.0, "the fifty bodies alone are 1,000 MiB")
+}
+
+func TestAnOTLPRequestCannotGrowWithoutBound(t *testing.T) {
+	t.Parallel()
+	s := rig.New(t, rig.SQLite).Start()
+	post := func(records int) rig.Answer {
+		body := `{"resourceLogs":[{"resource":{"attributes":[{"key":"service.name","value":{"stringValue":"` + strings.Repeat("x", 60_000) +
+			`"}}]},"scopeLogs":[{"logRecords":[{}` + strings.Repeat(",{}", records-1) + `]}]}]}`
+		answer, err := s.Try(http.MethodPost, fmt.Sprintf("http://127.0.0.1:%d/v1/logs", s.HTTPPort), body, "Content-Type", "application/json")
+		require.NoError(t, err)
+		return answer
+	}
+	assert.Contains(t, post(100_000).Body, "send them in parts")
+	assert.Equal(t, http.StatusOK, post(3).Status)
+	s.AwaitEvents("", 3)
+	assert.Less(t, rig.PeakMiB(t, s.Collector), 1000.0, "as events they would be 6,000 MiB")
 }
 
 func TestAClientThatStallsIsCutOffAndHoldsNobodyUp(t *testing.T) {

@@ -19,7 +19,7 @@ import (
 func TestBadConfigStopsAProgramWithNameAndWhatIsAllowed(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct{ variable, value, collector, agent string }{
-		{"AUTHLOG_RETENTION_DAYS", "0", "from 1 to 18250", "from 1 to 18250"},
+		{"AUTHLOG_RETENTION_DAYS", "0", "from 1 to 36500", "from 1 to 36500"},
 		{"AUTHLOG_RETENTION_DAYS", "long", "retention_days", "use a whole number"},
 		{"AUTHLOG_INDEX_PREFIX", "authlog-2", "no digit after a hyphen", "no digit after a hyphen"},
 		{"AUTHLOG_CATALOG", "missing.yaml", "AUTHLOG_CATALOG", "no such file"},

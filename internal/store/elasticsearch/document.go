@@ -56,9 +56,6 @@ const (
 	longestTerm = 8191
 )
 
-// matchedFields are those that a query can match exactly.
-var matchedFields = slices.Concat(store.KindFields, store.KeyFields)
-
 func longTerm(f event.Field, value string) string {
 	sum := sha256.Sum256([]byte(value))
 	return paths[f] + ":" + hex.EncodeToString(sum[:])
@@ -176,7 +173,7 @@ func (w *documentWriter) search(e *event.Event, details *jsontree.Node) {
 	w.close(`"ids":[`, ']')
 
 	w.open(`"long":[`)
-	for _, f := range matchedFields {
+	for _, f := range store.MatchFields {
 		if value := *w.texts[f]; len(value) > longestTerm {
 			w.element(longTerm(f, value))
 		}

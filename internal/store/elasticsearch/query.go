@@ -16,7 +16,7 @@ func toQuery(query store.Query, after *store.Position) object {
 		to = min(to, after.Millis)
 	}
 	filters := []object{{"range": object{pathTime: object{"gte": query.From.UnixMilli(), "lte": to, "format": "epoch_millis"}}}}
-	for _, f := range matchedFields {
+	for _, f := range store.MatchFields {
 		if values := query.Match[f]; len(values) > 0 {
 			filters = append(filters, matchAny(f, values))
 		}

@@ -17,7 +17,7 @@ import (
 	"github.com/otel-authlog/authlog/internal/jsontree"
 )
 
-const maxBulkBytes = 5 << 20
+const fullBatch = 4 << 20 // bytes
 
 // Outcome is what became of one event of a Batch.
 type Outcome int
@@ -40,13 +40,19 @@ type Item struct {
 type Batch struct {
 	writer documentWriter
 	starts []int
+	lent   bool // a request was refused, and the transport may still be reading its body
 }
 
-// NewBatch returns a batch for long use, with room for a whole request so that it seldom grows.
-func NewBatch() *Batch { return &Batch{writer: documentWriter{out: make([]byte, 0, maxBulkBytes)}} }
-
 // Reset empties the batch and keeps its memory.
-func (b *Batch) Reset() { b.writer.out, b.starts = b.writer.out[:0], b.starts[:0] }
+func (b *Batch) Reset() {
+	if b.lent || b.writer.out == nil {
+		b.writer.out, b.lent = make([]byte, 0, fullBatch+fullBatch/8), false
+	}
+	b.writer.out, b.starts = b.writer.out[:0], b.starts[:0]
+}
+
+// IsFull reports whether the batch is large enough for one request.
+func (b *Batch) IsFull() bool { return len(b.writer.out) >= fullBatch }
 
 // Add encodes an event whose details are also given as a tree. Its identity is the document's ID and its own time
 // picks the index, so a resend can only ever meet its first copy.
@@ -88,18 +94,17 @@ func (c *Client) Write(ctx context.Context, batch *Batch) []Item {
 	return items
 }
 
-// writeRange halves what is too large, for us or for the server, and stops at the first request that fails.
+// writeRange halves what the server finds too large, and stops at the first request that fails.
 func (c *Client) writeRange(ctx context.Context, batch *Batch, from int, items []Item) error {
-	if body := batch.body(from, from+len(items)); len(body) <= maxBulkBytes || len(items) == 1 {
-		answer, err := c.send(ctx, esapi.BulkRequest{Body: bytes.NewReader(body), FilterPath: []string{"items.*.status", "items.*.error", "error"}})
-		switch {
-		case err == nil:
-			return readItems(answer, items)
-		case StatusOf(err) != http.StatusRequestEntityTooLarge:
-			return err
-		case len(items) == 1:
-			return c.judgeTooLarge(ctx, body, &items[0], err)
-		}
+	body := batch.body(from, from+len(items))
+	answer, err := c.send(ctx, esapi.BulkRequest{Body: bytes.NewReader(body), FilterPath: []string{"items.*.status", "items.*.error", "error"}})
+	switch batch.lent = batch.lent || err != nil; {
+	case err == nil:
+		return readItems(answer, items)
+	case StatusOf(err) != http.StatusRequestEntityTooLarge:
+		return err
+	case len(items) == 1:
+		return c.judgeTooLarge(ctx, body, &items[0], err)
 	}
 	half := len(items) / 2
 	if err := c.writeRange(ctx, batch, from, items[:half]); err != nil {

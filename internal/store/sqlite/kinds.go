@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"slices"
+	"strings"
 
 	"github.com/otel-authlog/authlog/internal/event"
 	"github.com/otel-authlog/authlog/internal/store"
@@ -51,6 +52,9 @@ type kindIDs map[kind]int64
 func (c kindIDs) getOrAdd(ctx context.Context, tx *sql.Tx, k kind) (int64, error) {
 	if id, ok := c[k]; ok {
 		return id, nil
+	}
+	for i := range k {
+		k[i] = strings.Clone(k[i]) // or the cache would keep the whole request that a text is part of
 	}
 	var id int64
 	// The update changes nothing; it makes RETURNING answer for a kind that exists.

@@ -109,7 +109,7 @@ func (s *snapshot) where(from, to int64, after *store.Position) (clause string, 
 	if s.text != nil {
 		add("id >= ? AND substr(?, id - ? + 1, 1) = x'01'", s.text.firstID, s.text.flags, s.text.firstID)
 	}
-	for _, f := range slices.Concat(store.KindFields, store.KeyFields) {
+	for _, f := range store.MatchFields {
 		values := s.query.Match[f]
 		if len(values) == 0 {
 			continue

@@ -2,9 +2,11 @@ package sqlite
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"database/sql"
 	"math"
+	"strings"
 
 	"github.com/otel-authlog/authlog/internal/event"
 	"github.com/otel-authlog/authlog/internal/jsontree"
@@ -40,42 +42,49 @@ var noFreshEvents = freshEvents{firstID: math.MaxInt64}
 
 func (f freshEvents) nextID() int64 { return f.firstID + int64(len(f.events)) }
 
+// readAtOnce bounds the memory of building a block, since events can be megabytes each.
+const readAtOnce = 16
+
 // buildBlock returns nil if the block has no events.
 func buildBlock(ctx context.Context, tx *sql.Tx, number int64, fresh freshEvents) (*block, error) {
 	start, end := number<<blockBits, (number+1)<<blockBits
-	older, olderIDs, err := readEvents(ctx, tx, kindsByID{}, "WHERE id >= ? AND id < ?", start, min(end, fresh.firstID))
-	if err != nil {
-		return nil, err
-	}
-	var places [1 << blockBits]*event.Event
-	for i, id := range olderIDs {
-		places[id-start] = &older[i]
-	}
-	for id := max(start, fresh.firstID); id < min(end, fresh.nextID()); id++ {
-		places[id-start] = fresh.events[id-fresh.firstID]
-	}
-
-	b := &block{firstTime: math.MaxInt64, lastTime: math.MinInt64}
-	ids, texts := newTextList(), newTextList()
-	var parser jsontree.Parser
-	for place, e := range places {
-		if e == nil {
-			continue
-		}
-		b.firstTime, b.lastTime = min(b.firstTime, e.Time.UnixMilli()), max(b.lastTime, e.Time.UnixMilli())
-		ids.add(e.ID, place)
-		ids.add(e.TransactionID, place)
-		details, err := event.ParseDetails(&parser, e.Details)
+	b, kinds := newBlockBuilder(), kindsByID{}
+	for from, to := start, min(end, fresh.firstID); from < to; from += readAtOnce {
+		older, ids, err := readEvents(ctx, tx, kinds, "WHERE id >= ? AND id < ?", from, min(from+readAtOnce, to))
 		if err != nil {
 			return nil, err
 		}
-		store.Texts(e, &details, func(text string) { texts.add(text, place) })
+		for i, id := range ids {
+			b.add(&older[i], int(id-start))
+		}
 	}
-	if b.firstTime > b.lastTime {
-		return nil, nil
+	for id := max(start, fresh.firstID); id < min(end, fresh.nextID()); id++ {
+		b.add(fresh.events[id-fresh.firstID], int(id-start))
 	}
-	b.ids, b.texts = ids.encode(), texts.encode()
-	return b, nil
+	if b.err != nil || b.firstTime > b.lastTime {
+		return nil, b.err
+	}
+	return &block{b.firstTime, b.lastTime, b.ids.encode(), b.texts.encode()}, nil
+}
+
+type blockBuilder struct {
+	firstTime, lastTime int64
+	ids, texts          *textList
+	parser              jsontree.Parser
+	err                 error
+}
+
+func newBlockBuilder() *blockBuilder {
+	return &blockBuilder{firstTime: math.MaxInt64, lastTime: math.MinInt64, ids: newTextList(), texts: newTextList()}
+}
+
+func (b *blockBuilder) add(e *event.Event, place int) {
+	b.firstTime, b.lastTime = min(b.firstTime, e.Time.UnixMilli()), max(b.lastTime, e.Time.UnixMilli())
+	b.ids.add(e.ID, place)
+	b.ids.add(e.TransactionID, place)
+	details, err := event.ParseDetails(&b.parser, e.Details)
+	b.err = cmp.Or(b.err, err)
+	store.Texts(e, &details, func(text string) { b.texts.add(text, place) })
 }
 
 // sealBlock writes a block's row to match its events.
@@ -110,8 +119,10 @@ func (l *textList) add(text string, place int) {
 	if text == "" {
 		return
 	}
+	text = store.Searched(text)
 	at, seen := l.index[text]
 	if !seen {
+		text = strings.Clone(text) // so that its event can go
 		at, l.index[text], l.entries = len(l.entries), len(l.entries), append(l.entries, textEntry{text: text})
 	}
 	l.entries[at].places = append(l.entries[at].places, continuation|byte(place>>6), continuation|byte(place&63))

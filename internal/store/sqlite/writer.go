@@ -20,10 +20,11 @@ import (
 const deleteStep = 5000
 
 var insertEvent = func() string {
-	names := "id, time, rank, identity_rest, identity_time, kind, details, " + columnList(rowFields)
+	parts := []string{"id, time, rank, identity_rest, identity_time, kind, details", columnList(rowFields)}
 	for _, l := range lookups {
-		names += ", " + l.column
+		parts = append(parts, l.column)
 	}
+	names := strings.Join(parts, ", ")
 	return "INSERT INTO events (" + names + ") VALUES (" + placeholders(strings.Count(names, ",")+1) +
 		") ON CONFLICT (identity_time, rank, identity_rest) DO NOTHING"
 }()

@@ -30,7 +30,7 @@ async function download(url) {
   if (response.headers.get("X-Export-Truncated") === "true") {
     say(
       `The export was cut: ${file.download} holds only the newest ${status?.dataset.limit ?? ""} events, and more match. ` +
-        "To get the rest, choose a custom range that ends at the time of the file's last row (in UTC) and export again, " +
+        "To get the rest, choose a custom range from the same start to the time of the file's last row (in UTC) and export again, " +
         "or raise AUTHLOG_EXPORT_LIMIT on the agent.",
       "warning",
     );

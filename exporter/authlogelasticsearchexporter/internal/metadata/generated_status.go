@@ -28,7 +28,7 @@ func NewDefaultSendingQueueConfig() configoptional.Optional[exporterhelper.Queue
 	batchCfg := *cfg.Batch.GetOrInsertDefault()
 	batchCfg.FlushTimeout = 100000000
 	batchCfg.Sizer = exporterhelper.RequestSizerTypeItems
-	batchCfg.MinSize = 1000
+	batchCfg.MinSize = 250
 	cfg.Batch = configoptional.Some(batchCfg)
 	return configoptional.Default(cfg)
 }
