@@ -27,11 +27,19 @@ const (
 
 var errNoObject = errors.New("the text is no JSON object, and no event name came with it")
 
-// fieldOfAttribute compares a few strings, mostly by their length alone, which is quicker than hashing one.
+var fieldsByAttributeLength = func() (byLength [32][]Field) {
+	for f := range FieldCount {
+		length := len(fields[f].attribute)
+		byLength[length] = append(byLength[length], f)
+	}
+	return byLength
+}()
+
+// fieldOfAttribute compares the one or two names of the key's length, which is quicker than hashing it.
 func fieldOfAttribute(key string) (Field, bool) {
-	for f := range fields {
-		if attribute := fields[f].attribute; len(attribute) == len(key) && attribute[len(key)-1] == key[len(key)-1] && attribute == key {
-			return Field(f), true
+	for _, f := range fieldsByAttributeLength[len(key)%len(fieldsByAttributeLength)] {
+		if fields[f].attribute == key {
+			return f, true
 		}
 	}
 	return 0, false

@@ -33,7 +33,8 @@ type logsReceiver struct {
 }
 
 func (r *logsReceiver) Start(ctx context.Context, host component.Host) error {
-	server, err := r.config.ToServer(ctx, host.GetExtensions(), r.telemetry, r, confighttp.WithErrorHandler(refuseEarly))
+	server, err := r.config.ToServer(ctx, host.GetExtensions(), r.telemetry, r,
+		confighttp.WithErrorHandler(refuseEarly), instrumentIfObserved(ctx, r.telemetry))
 	if err != nil {
 		return err
 	}

@@ -94,3 +94,9 @@ func TestMetricsPassPromtool(t *testing.T) {
 		}))
 	})
 }
+
+func TestTheReceiversHTTPMetricsComeWithTheDetailedLevel(t *testing.T) {
+	s := rig.New(t, rig.SQLite).OverlayYAML("service::telemetry::metrics::level: detailed").Start()
+	s.Send(`{"name":"user.deleted","status":"succeeded"}`)
+	s.Await("the metric", func() bool { return s.CollectorMetric("http_server_request_duration_count") == 1 })
+}
