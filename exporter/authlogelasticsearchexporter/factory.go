@@ -10,6 +10,7 @@ import (
 	"go.opentelemetry.io/collector/consumer"
 	"go.opentelemetry.io/collector/exporter"
 	"go.opentelemetry.io/collector/exporter/exporterhelper"
+	"go.opentelemetry.io/collector/exporter/exporterhelper/xexporterhelper"
 	"go.opentelemetry.io/collector/pdata/plog"
 
 	"github.com/otel-authlog/authlog/exporter/authlogelasticsearchexporter/internal/metadata"
@@ -55,12 +56,12 @@ func createLogs(ctx context.Context, set exporter.Settings, config component.Con
 	} else if q != nil {
 		q.WaitForResult = true // a queue in memory is no place to acknowledge from
 	}
-	e.Logs, err = exporterhelper.NewLogs(ctx, set, cfg, w.push,
+	e.Logs, err = xexporterhelper.NewLogsRequest(ctx, set, newRequest, w.push,
 		exporterhelper.WithStart(w.start),
 		exporterhelper.WithShutdown(w.shutdown),
 		exporterhelper.WithTimeout(exporterhelper.TimeoutConfig{Timeout: cfg.Timeout}),
 		exporterhelper.WithRetry(cfg.Retry),
-		exporterhelper.WithQueue(queue),
+		xexporterhelper.WithQueueBatch(queue, xexporterhelper.QueueBatchSettings{Encoding: queueEncoding{set.Logger}}),
 		exporterhelper.WithCapabilities(consumer.Capabilities{}))
 	return e, err
 }

@@ -17,11 +17,12 @@ import (
 	"go.opentelemetry.io/collector/config/configoptional"
 	"go.opentelemetry.io/collector/exporter"
 	"go.opentelemetry.io/collector/exporter/exporterhelper"
+	"go.opentelemetry.io/collector/exporter/exporterhelper/xexporterhelper"
 	"go.opentelemetry.io/collector/exporter/exportertest"
 	"go.opentelemetry.io/collector/extension/xextension/storage"
-	"go.opentelemetry.io/collector/pdata/plog"
 	"go.uber.org/zap"
 
+	"github.com/otel-authlog/authlog/internal/event"
 	"github.com/otel-authlog/authlog/internal/eventtest"
 )
 
@@ -98,8 +99,9 @@ func startQueue(t *testing.T, disk *fakeDisk, guarded, down bool) (*queued, erro
 	queue := exporterhelper.NewDefaultQueueConfig()
 	queue.StorageID, queue.NumConsumers, queue.QueueSize = &id, queueConsumers, 8
 	var err error
-	q.Logs, err = exporterhelper.NewLogs(t.Context(), exportertest.NewNopSettings(NewFactory().Type()), config, q.push,
-		exporterhelper.WithRetry(config.Retry), exporterhelper.WithQueue(configoptional.Some(queue)))
+	q.Logs, err = xexporterhelper.NewLogsRequest(t.Context(), exportertest.NewNopSettings(NewFactory().Type()), newRequest, q.push,
+		exporterhelper.WithRetry(config.Retry),
+		xexporterhelper.WithQueueBatch(configoptional.Some(queue), xexporterhelper.QueueBatchSettings{Encoding: queueEncoding{zap.NewNop()}}))
 	require.NoError(t, err)
 	if guarded {
 		q.Logs = &logsExporter{Logs: q.Logs, writer: &writer{abandon: func() {}}, disk: newQueueStorage(id, zap.NewNop())}
@@ -113,11 +115,11 @@ func mustStartQueue(t *testing.T, disk *fakeDisk, guarded, down bool) *queued {
 	return q
 }
 
-func (q *queued) push(_ context.Context, logs plog.Logs) error {
+func (q *queued) push(_ context.Context, events xexporterhelper.Request) error {
 	if q.attempted.Add(1); q.down.Load() {
 		return errors.New("the cluster is down")
 	}
-	for _, e := range eventtest.Events(logs) {
+	for _, e := range events.(request) {
 		q.delivered.Store(e.ID, true)
 	}
 	return nil
@@ -214,4 +216,16 @@ func TestAnUnreadableDiskLosesNothing(t *testing.T) {
 	after := mustStartQueue(t, disk, true, false)
 	q.delivered.Range(func(id, _ any) bool { after.delivered.Store(id, true); return true })
 	assert.Equal(t, backlog, after.drain())
+}
+
+func TestBatchesKeepEveryEventInOrder(t *testing.T) {
+	named := func(names ...string) (r request) {
+		for _, name := range names {
+			r = append(r, event.Event{Name: name})
+		}
+		return r
+	}
+	parts, err := named("a", "b").MergeSplit(t.Context(), 2, exporterhelper.RequestSizerTypeItems, named("c", "d", "e"))
+	require.NoError(t, err)
+	assert.Equal(t, []xexporterhelper.Request{named("a", "b"), named("c", "d"), named("e")}, parts)
 }

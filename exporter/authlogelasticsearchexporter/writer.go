@@ -1,17 +1,16 @@
 package authlogelasticsearchexporter
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 	"sync"
 	"time"
 
 	"go.opentelemetry.io/collector/component"
-	"go.opentelemetry.io/collector/consumer/consumererror"
-	"go.opentelemetry.io/collector/pdata/plog"
+	"go.opentelemetry.io/collector/exporter/exporterhelper/xexporterhelper"
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/metric"
 	"go.uber.org/zap"
@@ -32,7 +31,6 @@ type writer struct {
 	config      *Config
 	logger      *zap.Logger
 	deadLetters deadletter.Box
-	batches     sync.Pool
 
 	stored, duplicate, deadLettered, expired outcome.Counter
 	failedAttempts                           metric.Int64Counter
@@ -55,7 +53,6 @@ func newWriter(ctx context.Context, config *Config, settings component.Telemetry
 	w := &writer{
 		config: config, logger: settings.Logger,
 		deadLetters: deadletter.Box{Directory: config.DeadLetterDirectory},
-		batches:     sync.Pool{New: func() any { return new(elasticsearch.Batch) }},
 		stored:      counter("stored"), duplicate: counter("duplicate"), deadLettered: counter("dead_lettered"), expired: counter("expired"),
 		failedAttempts: telemetry.ExporterAuthlogFailedAttempts,
 	}
@@ -92,8 +89,8 @@ func (w *writer) shutdown(context.Context) error {
 }
 
 // push never returns a permanent error: the helper would drop the events.
-func (w *writer) push(ctx context.Context, logs plog.Logs) error {
-	if logs.LogRecordCount() == 0 {
+func (w *writer) push(ctx context.Context, queued xexporterhelper.Request) error {
+	if queued.ItemsCount() == 0 {
 		return nil
 	}
 	ctx, cancel := context.WithCancel(ctx)
@@ -102,83 +99,49 @@ func (w *writer) push(ctx context.Context, logs plog.Logs) error {
 	if err := w.setup.ensure(ctx); err != nil {
 		return w.failed(ctx, err)
 	}
+	events, expired := delivery.Live(queued.(request), w.config.RetentionDays)
+	items := w.client.Write(ctx, w.config.IndexPrefix, events)
+	w.setAside(events, items)
 
-	records, items := w.write(ctx, logs)
 	var counts [elasticsearch.Rejected + 1]int
-	for _, item := range items {
-		counts[item.Outcome]++
+	var held heldError
+	for i, item := range items {
+		if counts[item.Outcome]++; item.Outcome == elasticsearch.Retry {
+			held.events, held.error = append(held.events, events[i]), cmp.Or(held.error, item.Err)
+		}
 	}
+	w.expired.Add(ctx, expired)
 	w.stored.Add(ctx, counts[elasticsearch.Stored])
 	w.duplicate.Add(ctx, counts[elasticsearch.Duplicate])
 	w.deadLettered.Add(ctx, counts[elasticsearch.Rejected])
-	if counts[elasticsearch.Retry] > 0 {
-		return w.failed(ctx, leftToRetry(records, items))
+	if len(held.events) == 0 {
+		return nil
 	}
-	return nil
-}
-
-// write returns the records that have not expired, and what became of each. It encodes one request's worth at a time.
-func (w *writer) write(ctx context.Context, logs plog.Logs) (records []plog.LogRecord, items []elasticsearch.Item) {
-	batch := w.batches.Get().(*elasticsearch.Batch)
-	defer w.batches.Put(batch)
-	batch.Reset()
-	send := func() {
-		sent := w.client.Write(ctx, batch)
-		w.setAside(batch, sent)
-		items = append(items, sent...)
-	}
-	records = make([]plog.LogRecord, 0, logs.LogRecordCount())
-	w.expired.Add(ctx, delivery.Events(logs, w.config.RetentionDays, func(record plog.LogRecord, d *event.Decoder) {
-		if batch.IsFull() {
-			send()
-			batch.Reset()
-		}
-		batch.Add(w.config.IndexPrefix, &d.Event, &d.Details)
-		records = append(records, record)
-	}))
-	send()
-	return records, items
+	return w.failed(ctx, fmt.Errorf("%d of %d events are held: %w", len(held.events), len(events), held))
 }
 
 // setAside writes the rejected events to the dead letters. If it cannot, they are to be tried again.
-func (w *writer) setAside(batch *elasticsearch.Batch, items []elasticsearch.Item) {
+func (w *writer) setAside(events []event.Event, items []elasticsearch.Item) {
 	var letters []deadletter.Letter
-	var err error
 	for i, item := range items {
 		if item.Outcome == elasticsearch.Rejected {
-			e, readErr := batch.Event(i)
-			letters, err = append(letters, deadletter.Letter{Event: e, Reason: item.Err.Error()}), errors.Join(err, readErr)
+			letters = append(letters, deadletter.Letter{Event: events[i], Reason: item.Err.Error()})
 		}
 	}
 	if len(letters) == 0 {
 		return
 	}
+	path, err := w.deadLetters.Put(letters)
 	if err == nil {
-		var path string
-		if path, err = w.deadLetters.Put(letters); err == nil {
-			w.logger.Error("Elasticsearch refused events for good; replay them with `authlog import` once the cause is mended",
-				zap.Int("events", len(letters)), zap.String("file", path), zap.String("first_reason", letters[0].Reason))
-			return
-		}
+		w.logger.Error("Elasticsearch refused events for good; replay them with `authlog import` once the cause is mended",
+			zap.Int("events", len(letters)), zap.String("file", path), zap.String("first_reason", letters[0].Reason))
+		return
 	}
 	for i := range items {
 		if items[i].Outcome == elasticsearch.Rejected {
 			items[i] = elasticsearch.Item{Outcome: elasticsearch.Retry, Err: err}
 		}
 	}
-}
-
-// leftToRetry returns an error that makes the helper send only these records again, so that none is counted twice.
-func leftToRetry(records []plog.LogRecord, items []elasticsearch.Item) error {
-	left := plog.NewLogs()
-	leftRecords := left.ResourceLogs().AppendEmpty().ScopeLogs().AppendEmpty().LogRecords()
-	for i, item := range items {
-		if item.Outcome == elasticsearch.Retry {
-			records[i].CopyTo(leftRecords.AppendEmpty())
-		}
-	}
-	first := slices.IndexFunc(items, func(item elasticsearch.Item) bool { return item.Outcome == elasticsearch.Retry })
-	return consumererror.NewLogs(fmt.Errorf("%d of %d events are held: %w", leftRecords.Len(), len(items), items[first].Err), left)
 }
 
 func (w *writer) failed(ctx context.Context, err error) error {

@@ -11,7 +11,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/otel-authlog/authlog/internal/delivery"
-	"github.com/otel-authlog/authlog/internal/event"
 	"github.com/otel-authlog/authlog/internal/outcome"
 	"github.com/otel-authlog/authlog/internal/store/sqlite"
 )
@@ -53,8 +52,7 @@ func (e *logsExporter) push(ctx context.Context, logs plog.Logs) error {
 	if err := delivery.RequireClassified(logs); err != nil {
 		return err
 	}
-	events := make([]event.Event, 0, logs.LogRecordCount())
-	expired := delivery.Events(logs, e.config.RetentionDays, func(_ plog.LogRecord, d *event.Decoder) { events = append(events, d.Event) })
+	events, expired := delivery.Live(delivery.Events(logs), e.config.RetentionDays)
 	stored, err := e.writer.Write(ctx, events)
 	if err != nil {
 		return err

@@ -4,6 +4,7 @@ package delivery
 import (
 	"crypto/sha256"
 	"errors"
+	"slices"
 	"time"
 
 	"go.opentelemetry.io/collector/consumer/consumererror"
@@ -31,13 +32,11 @@ func RequireClassified(logs plog.Logs) error {
 
 var secrets = event.NewSecrets()
 
-// Events decodes each record that is within the retention and visits it.
-// It returns how many it left out.
-func Events(logs plog.Logs, retention event.Retention, visit func(plog.LogRecord, *event.Decoder)) (expired int) {
+// Events decodes each record.
+func Events(logs plog.Logs) []event.Event {
 	d := event.BorrowDecoder()
 	defer d.Return()
-	now := time.Now()
-	oldest := retention.Oldest(now)
+	now, events := time.Now(), make([]event.Event, 0, logs.LogRecordCount())
 	for _, resource := range logs.ResourceLogs().All() {
 		for _, scope := range resource.ScopeLogs().All() {
 			for _, record := range scope.LogRecords().All() {
@@ -47,24 +46,31 @@ func Events(logs plog.Logs, retention event.Retention, visit func(plog.LogRecord
 					judgedAt = at
 				}
 				if _, err := d.Record(record, resource.Resource(), secrets, judgedAt); err != nil {
-					standIn := event.UnreadableRecord(record, resource.Resource(), err, secrets, judgedAt)
-					decodeStandIn(d, &standIn)
+					d.Event = standIn(event.UnreadableRecord(record, resource.Resource(), err, secrets, judgedAt))
 				}
-				if d.Event.Time.Before(oldest) {
-					expired++
-				} else {
-					visit(record, d)
-				}
+				events = append(events, d.Event)
 			}
 		}
 	}
-	return expired
+	return events
 }
 
-// decodeStandIn keeps a record that a later processor has spoilt, as the authlog processor would have.
-func decodeStandIn(d *event.Decoder, e *event.Event) {
+// standIn completes the event for a record that a later processor has spoilt, as the authlog processor would have.
+func standIn(e event.Event) event.Event {
 	e.ID = event.DerivedID(sha256.Sum256([]byte(e.Details)), 0) // the same on each retry
 	e.Description, e.Summary, e.Category = e.Name, e.Name, event.NoCategory
 	e.Channel, e.Actor.Type, e.TargetUser = event.Unknown, event.Unknown, event.UnknownUser
-	_ = d.JSON(string(e.AppendJSON(nil)), e.Time) // a stand-in is always valid
+	return e
+}
+
+// Live returns the events that are within the retention, and how many are not. It leaves events as they are.
+func Live(events []event.Event, retention event.Retention) (live []event.Event, expired int) {
+	oldest := retention.Oldest(time.Now())
+	for i := range events {
+		if events[i].Time.Before(oldest) {
+			live = slices.DeleteFunc(slices.Clone(events), func(e event.Event) bool { return e.Time.Before(oldest) })
+			return live, len(events) - len(live)
+		}
+	}
+	return events, 0
 }

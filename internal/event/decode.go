@@ -87,12 +87,14 @@ func (d *Decoder) JSON(text string, now time.Time) error {
 
 // SaveDetails writes the Details tree to the event.
 func (d *Decoder) SaveDetails() {
+	d.Details.MergeRepeats()
+	d.writeDetails()
+}
+
+func (d *Decoder) writeDetails() {
 	if len(d.Details.Items) == 0 {
 		d.Event.Details = ""
-		return
-	}
-	d.Details.MergeRepeats()
-	if d.buffer = d.Details.Append(d.buffer[:0]); string(d.buffer) != d.Event.Details {
+	} else if d.buffer = d.Details.Append(d.buffer[:0]); string(d.buffer) != d.Event.Details {
 		d.Event.Details = string(d.buffer)
 	}
 }
@@ -217,7 +219,7 @@ func (d *Decoder) finish(recorded, now time.Time) error {
 	if err := d.checkRequired(); err != nil {
 		return err
 	}
-	d.SaveDetails()
+	d.writeDetails()
 	return nil
 }
 

@@ -40,16 +40,9 @@ func Process(t require.TestingT, logs plog.Logs, configure ...func(*authlogproce
 	return append(sink.AllLogs(), plog.NewLogs())[0]
 }
 
-// Events returns processed logs as an exporter reads them.
-func Events(logs plog.Logs) (events []event.Event) {
-	const decades event.Retention = 10_000
-	delivery.Events(logs, decades, func(_ plog.LogRecord, d *event.Decoder) { events = append(events, d.Event) })
-	return events
-}
-
 // Classify takes valid events through the pipeline, up to the store.
 func Classify(t require.TestingT, sent ...string) []event.Event {
-	return Events(Process(t, Received(t, sent...)))
+	return delivery.Events(Process(t, Received(t, sent...)))
 }
 
 // Reclassify is Classify for events that are not JSON yet.

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.opentelemetry.io/collector/pdata/plog"
 
+	"github.com/otel-authlog/authlog/internal/delivery"
 	"github.com/otel-authlog/authlog/internal/eventtest"
 	"github.com/otel-authlog/authlog/processor/authlogprocessor"
 )
@@ -33,7 +34,7 @@ func TestSourceLinesAreMappedAndThenClassified(t *testing.T) {
 	mapped := eventtest.Process(t, keycloakLines(), fromKeycloak)
 	classified := eventtest.Process(t, mapped, func(c *authlogprocessor.Config) { c.SecretKeys = []string{"pin"} })
 	var got []string
-	for _, e := range eventtest.Events(classified) {
+	for _, e := range delivery.Events(classified) {
 		got = append(got, e.Name+", "+e.Category+", "+e.Description)
 	}
 	assert.Equal(t, []string{

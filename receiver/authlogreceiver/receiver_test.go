@@ -24,8 +24,8 @@ import (
 	"go.opentelemetry.io/collector/receiver/receivertest"
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/otel-authlog/authlog/internal/delivery"
 	"github.com/otel-authlog/authlog/internal/event"
-	"github.com/otel-authlog/authlog/internal/eventtest"
 )
 
 func newReceiver(t *testing.T, next consumer.Logs) *logsReceiver {
@@ -53,7 +53,7 @@ func receive(t *testing.T, body string, headers ...string) (answer *httptest.Res
 	sink := new(consumertest.LogsSink)
 	answer = post(newReceiver(t, sink), body, headers...)
 	for _, logs := range sink.AllLogs() {
-		events = append(events, eventtest.Events(logs)...)
+		events = append(events, delivery.Events(logs)...)
 	}
 	return answer, events
 }

@@ -47,7 +47,7 @@ func (l *log) setUp(mode elasticsearch.Mode) (states []elasticsearch.State) {
 }
 
 func (l *log) write(sent string) {
-	items := storetest.Client(l.t, l.URL, estest.Writer).Write(l.t.Context(), storetest.Batch(l.t, l.layout.Prefix, eventtest.Classify(l.t, sent)...))
+	items := storetest.Client(l.t, l.URL, estest.Writer).Write(l.t.Context(), l.layout.Prefix, eventtest.Classify(l.t, sent))
 	require.NoError(l.t, items[0].Err)
 	l.Refresh(l.t, l.name)
 }

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
 
 	"github.com/elastic/go-elasticsearch/v8/esapi"
 	"github.com/go-faster/jx"
@@ -17,9 +18,9 @@ import (
 	"github.com/otel-authlog/authlog/internal/jsontree"
 )
 
-const fullBatch = 4 << 20 // bytes
+const fullBulk = 4 << 20 // bytes
 
-// Outcome is what became of one event of a Batch.
+// Outcome is what became of one event.
 type Outcome int
 
 // The outcomes. Only a fault of the document itself is Rejected; all else may pass later.
@@ -30,75 +31,74 @@ const (
 	Rejected
 )
 
-// Item is the result for one event of a Batch.
+// Item is the result for one event.
 type Item struct {
 	Outcome Outcome
 	Err     error // why, for Retry and Rejected
 }
 
-// Batch is events encoded for the bulk API. The zero value is ready.
-type Batch struct {
+// bulk is events encoded for one request.
+type bulk struct {
 	writer documentWriter
+	parser jsontree.Parser
 	starts []int
 	lent   bool // a request was refused, and the transport may still be reading its body
 }
 
-// Reset empties the batch and keeps its memory.
-func (b *Batch) Reset() {
-	if b.lent || b.writer.out == nil {
-		b.writer.out, b.lent = make([]byte, 0, fullBatch+fullBatch/8), false
+var bulks = sync.Pool{New: func() any { return new(bulk) }}
+
+// fill encodes events until the bulk is full, and returns how many.
+// An event's identity is its document's ID and its own time picks the index, so a resend can only ever meet its first copy.
+func (b *bulk) fill(prefix Prefix, events []event.Event) int {
+	w := &b.writer
+	if b.lent || w.out == nil {
+		w.out, b.lent = make([]byte, 0, fullBulk+fullBulk/8), false
 	}
-	b.writer.out, b.starts = b.writer.out[:0], b.starts[:0]
+	for w.out, b.starts = w.out[:0], b.starts[:0]; len(w.out) < fullBulk && len(b.starts) < len(events); {
+		e := &events[len(b.starts)]
+		b.starts = append(b.starts, len(w.out))
+		identity := e.Identity()
+		w.out = prefix.appendIndex(append(w.out, `{"create":{"_index":"`...), e.Time)
+		w.out = append(base64.RawURLEncoding.AppendEncode(append(w.out, `","_id":"`...), identity[:]), "\"}}\n"...)
+		details, _ := event.ParseDetails(&b.parser, e.Details) // the decoder wrote them
+		w.write(e, &details, identity.Rank())
+		w.out = append(w.out, '\n')
+	}
+	b.parser.Release()
+	clear(w.texts[:])
+	return len(b.starts)
 }
 
-// IsFull reports whether the batch is large enough for one request.
-func (b *Batch) IsFull() bool { return len(b.writer.out) >= fullBatch }
-
-// Add encodes an event whose details are also given as a tree. Its identity is the document's ID and its own time
-// picks the index, so a resend can only ever meet its first copy.
-func (b *Batch) Add(prefix Prefix, e *event.Event, details *jsontree.Node) {
-	identity, w := e.Identity(), &b.writer
-	b.starts = append(b.starts, len(w.out))
-	w.out = prefix.appendIndex(append(w.out, `{"create":{"_index":"`...), e.Time)
-	w.out = append(base64.RawURLEncoding.AppendEncode(append(w.out, `","_id":"`...), identity[:]), "\"}}\n"...)
-	w.write(e, details, identity.Rank())
-	w.out = append(w.out, '\n')
-}
-
-// Event returns the i-th event that was added.
-func (b *Batch) Event(i int) (event.Event, error) {
-	_, document, _ := bytes.Cut(b.body(i, i+1), []byte{'\n'})
-	return readDocument(document)
-}
-
-func (b *Batch) body(from, to int) []byte {
+func (b *bulk) body(from, to int) []byte {
 	if to == len(b.starts) {
 		return b.writer.out[b.starts[from]:]
 	}
 	return b.writer.out[b.starts[from]:b.starts[to]]
 }
 
-// Write sends a batch and returns an Item for each of its events. The template must be in place (see SetUp).
-func (c *Client) Write(ctx context.Context, batch *Batch) []Item {
-	items := make([]Item, len(batch.starts))
-	if len(items) == 0 {
-		return nil
+// Write sends events, up to the first request that fails, and returns an Item for each of them all.
+// The template must be in place (see SetUp).
+func (c *Client) Write(ctx context.Context, prefix Prefix, events []event.Event) []Item {
+	b, items := bulks.Get().(*bulk), make([]Item, len(events))
+	defer bulks.Put(b)
+	var err error
+	for from := 0; from < len(events) && err == nil; {
+		to := from + b.fill(prefix, events[from:])
+		err, from = c.writeRange(ctx, b, 0, items[from:to]), to
 	}
-	if err := c.writeRange(ctx, batch, 0, items); err != nil {
-		for i := range items {
-			if items[i] == (Item{}) {
-				items[i].Err = err
-			}
+	for i := range items {
+		if items[i] == (Item{}) {
+			items[i].Err = err
 		}
 	}
 	return items
 }
 
 // writeRange halves what the server finds too large, and stops at the first request that fails.
-func (c *Client) writeRange(ctx context.Context, batch *Batch, from int, items []Item) error {
-	body := batch.body(from, from+len(items))
+func (c *Client) writeRange(ctx context.Context, b *bulk, from int, items []Item) error {
+	body := b.body(from, from+len(items))
 	answer, err := c.send(ctx, esapi.BulkRequest{Body: bytes.NewReader(body), FilterPath: []string{"items.*.status", "items.*.error", "error"}})
-	switch batch.lent = batch.lent || err != nil; {
+	switch b.lent = b.lent || err != nil; {
 	case err == nil:
 		return readItems(answer, items)
 	case StatusOf(err) != http.StatusRequestEntityTooLarge:
@@ -107,10 +107,10 @@ func (c *Client) writeRange(ctx context.Context, batch *Batch, from int, items [
 		return c.judgeTooLarge(ctx, body, &items[0], err)
 	}
 	half := len(items) / 2
-	if err := c.writeRange(ctx, batch, from, items[:half]); err != nil {
+	if err := c.writeRange(ctx, b, from, items[:half]); err != nil {
 		return err
 	}
-	return c.writeRange(ctx, batch, from+half, items[half:])
+	return c.writeRange(ctx, b, from+half, items[half:])
 }
 
 // judgeTooLarge blames a lone event for a 413 only if the server takes a smaller request. One that refuses

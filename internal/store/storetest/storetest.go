@@ -10,7 +10,6 @@ import (
 
 	"github.com/otel-authlog/authlog/internal/estest"
 	"github.com/otel-authlog/authlog/internal/event"
-	"github.com/otel-authlog/authlog/internal/jsontree"
 	"github.com/otel-authlog/authlog/internal/store"
 	"github.com/otel-authlog/authlog/internal/store/elasticsearch"
 	"github.com/otel-authlog/authlog/internal/store/sqlite"
@@ -57,17 +56,6 @@ func Client(t *testing.T, address string, user estest.User) *elasticsearch.Clien
 	return client
 }
 
-// Batch encodes events for Elasticsearch.
-func Batch(t testing.TB, prefix elasticsearch.Prefix, events ...event.Event) *elasticsearch.Batch {
-	batch, parser := new(elasticsearch.Batch), new(jsontree.Parser)
-	for i := range events {
-		details, err := event.ParseDetails(parser, events[i].Details)
-		require.NoError(t, err)
-		batch.Add(prefix, &events[i], &details)
-	}
-	return batch
-}
-
 // onElasticsearch sets up, writes and reads as three users, each with only its own role.
 func onElasticsearch(t *testing.T) Store {
 	cluster, layout := estest.Shared(t), elasticsearch.DefaultLayout
@@ -76,7 +64,7 @@ func onElasticsearch(t *testing.T) Store {
 	require.NoError(t, err)
 	writer := Client(t, cluster.URL, estest.Writer)
 	return Store{elasticsearch.NewReader(Client(t, cluster.URL, estest.Reader), layout.Prefix), func(events ...event.Event) (stored int) {
-		for _, item := range writer.Write(t.Context(), Batch(t, layout.Prefix, events...)) {
+		for _, item := range writer.Write(t.Context(), layout.Prefix, events) {
 			require.NoError(t, item.Err)
 			if item.Outcome == elasticsearch.Stored {
 				stored++

@@ -1,0 +1,27 @@
+package authlogelasticsearchexporter
+
+import (
+	"context"
+
+	"go.opentelemetry.io/collector/exporter/exporterhelper/xexporterhelper"
+	"go.uber.org/zap"
+
+	"github.com/otel-authlog/authlog/internal/event"
+)
+
+// queueEncoding is how a request is kept on disk.
+type queueEncoding struct{ logger *zap.Logger }
+
+func (queueEncoding) Marshal(_ context.Context, r xexporterhelper.Request) ([]byte, error) {
+	return event.Pack(r.(request)), nil
+}
+
+func (e queueEncoding) Unmarshal(item []byte) (context.Context, xexporterhelper.Request, error) {
+	events, err := event.Unpack(item)
+	if err == nil || len(item) == 0 { // a write that failed leaves no item, and its sender was told
+		return context.Background(), request(events), err
+	}
+	// The helper would drop the whole item, and say so only at debug level.
+	e.logger.Error("An item of the queue is damaged, and the rest of its events are lost", zap.Int("events_read", len(events)), zap.Error(err))
+	return context.Background(), request(events), nil
+}
