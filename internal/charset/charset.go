@@ -1,10 +1,12 @@
-// Package charset recognises the Unicode encodings that editors and Windows tools save text in.
+// Package charset recognises the encodings that editors and Windows tools save text in.
 package charset
 
 import (
 	"bytes"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 )
@@ -35,5 +37,22 @@ func Decode(text string) string {
 	if wide := Wide([]byte(text[:min(len(text), HeadSize)])); wide != nil {
 		text, _ = wide.NewDecoder().String(text) // these decoders replace, and never fail
 	}
+	return text
+}
+
+// Repair reads text that is not valid UTF-8 as Windows-1252, unless it is mostly UTF-8 with a stray byte.
+func Repair(text string) string {
+	lead := 0 // of valid characters beyond ASCII over invalid bytes
+	for _, r := range text {
+		if r == utf8.RuneError {
+			lead--
+		} else if r >= utf8.RuneSelf {
+			lead++
+		}
+	}
+	if lead > 0 {
+		return string([]rune(text))
+	}
+	text, _ = charmap.Windows1252.NewDecoder().String(text)
 	return text
 }

@@ -111,8 +111,12 @@ func isKnown(key string) bool {
 
 func (r *Reader) readHeader(cells []string) {
 	r.header = cells
+	r.rows.spaced = len(cells) > 1 && !slices.ContainsFunc(cells[1:], func(cell string) bool { return !strings.HasPrefix(cell, " ") })
 	var paths []string
 	for i, cell := range cells {
+		if r.rows.spaced {
+			r.header[i] = strings.TrimPrefix(cell, " ")
+		}
 		key := keyOf(cell)
 		path, known := event.KnownPath(key)
 		parts := []string{key}
@@ -144,7 +148,7 @@ func (r *Reader) Next() (Row, error) {
 	}
 }
 
-// NotUTF8 returns the first line so far with a cell that is not UTF-8, or 0. Such cells are read as Windows-1252.
+// NotUTF8 returns the first line so far with a cell that is not UTF-8, or 0. charset.Repair has read it.
 func (r *Reader) NotUTF8() int { return r.rows.notUTF8 }
 
 func isBlank(cells []string) bool {

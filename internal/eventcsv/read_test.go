@@ -87,6 +87,19 @@ func TestCellsThatAreNotUTF8AreWindows1252(t *testing.T) {
 	}
 }
 
+func TestOddCells(t *testing.T) {
+	for text, want := range map[string]string{
+		"name,status\na,\x84Gru\xdf\x93\n":                   "„Gruß“",
+		"name,status\na,Zoë Müller \xc3\n":                   "Zoë Müller \uFFFD",
+		"name, status\nname, status\na, after a space\n":     "after a space",
+		"name,status\na, a space that belongs to the text\n": " a space that belongs to the text",
+	} {
+		rows, err := readAll(t, text)
+		require.NoError(t, err)
+		assert.JSONEq(t, `{"name":"a","status":"`+want+`"}`, rows[0].JSON)
+	}
+}
+
 func FuzzRead(f *testing.F) {
 	f.Add("sep=;\nName;Status;a.b;details\n\"x\"\"\" ;failed;1;{\"k\":1}\r")
 	f.Add(string(AppendHeader(nil)) + `"'=1"`)

@@ -9,7 +9,7 @@ import (
 	"io"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding/charmap"
+	"github.com/otel-authlog/authlog/internal/charset"
 )
 
 // maxRow bounds memory where a quote is never closed or a line never ends.
@@ -21,7 +21,8 @@ var errUnclosed = errors.New("a quote is never closed, or the file is cut off")
 type rowReader struct {
 	source    *bufio.Reader
 	separator byte
-	line      int // of the next byte, from 1
+	spaced    bool // each separator has a space after it
+	line      int  // of the next byte, from 1
 
 	text       []byte // of all cells of the row
 	ends       []int  // of each cell in text
@@ -58,8 +59,7 @@ func (r *rowReader) next() (row, error) {
 	for i, end := range r.ends {
 		// Cell by cell, since Windows tools also append their own encoding to a file in UTF-8.
 		if current.cells[i], start = text[start:end], end; !utf8.ValidString(current.cells[i]) {
-			current.cells[i], _ = charmap.Windows1252.NewDecoder().String(current.cells[i]) // it replaces, and never fails
-			r.notUTF8 = cmp.Or(r.notUTF8, current.line)
+			current.cells[i], r.notUTF8 = charset.Repair(current.cells[i]), cmp.Or(r.notUTF8, current.line)
 		}
 	}
 	return current, nil
@@ -72,6 +72,9 @@ func (r *rowReader) readCell() (end byte, err error) {
 		c, err := r.source.ReadByte()
 		switch {
 		case err != nil || c == r.separator:
+			if r.spaced {
+				r.skip(' ')
+			}
 			return c, err
 		case len(r.text)+len(r.ends) > maxRow:
 			return 0, fmt.Errorf("the row is over %d MiB", maxRow>>20)

@@ -21,7 +21,7 @@ var keyName = regexp.MustCompile(`^[\pL\pN_.@ -]{1,64}$`)
 // ParseKeys reads name:secret pairs, with commas or line breaks between them. A line that starts with # is a comment.
 // Its errors give a pair's number, never its text.
 func ParseKeys(text string) (keys []Key, err error) {
-	for line := range strings.Lines(strings.ReplaceAll(text, "\uFEFF", "")) {
+	for line := range strings.Lines(strings.NewReplacer("\uFEFF", "", "\r", "\n").Replace(text)) {
 		if strings.HasPrefix(strings.TrimSpace(line), "#") {
 			continue
 		}

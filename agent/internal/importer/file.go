@@ -23,7 +23,7 @@ type file struct {
 	name    string
 	times   timeparse.Options
 	isCSV   bool
-	notUTF8 int // the first line of a CSV that is not, or 0
+	notUTF8 int // the first line that is not, or 0
 
 	handle *os.File
 	stream io.Reader // JSON that cannot be opened again

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"time"
+	"unicode/utf8"
 
 	"github.com/otel-authlog/authlog/internal/event"
 	"github.com/otel-authlog/authlog/internal/printable"
@@ -101,6 +102,10 @@ func (j *Job) send(ctx context.Context, f *file) error {
 			break
 		}
 		at := place{f.label(), current.line}
+		if f.notUTF8 == 0 && !utf8.ValidString(current.json) {
+			f.notUTF8 = current.line
+			j.say("%s: JSON must be UTF-8 or UTF-16; here and from here on, bytes that are not become U+FFFD", at)
+		}
 		if current.err == nil {
 			current.err = decoder.JSON(current.json, time.Now())
 		}

@@ -64,7 +64,7 @@ func call(a *agent, pattern, body string, headers ...string) *httptest.ResponseR
 // A new route fails this test until it either asks for a key or is added to the list, on purpose.
 func TestEveryRouteNeedsAKey(t *testing.T) {
 	open := []string{"GET /healthz", "GET /readyz", "GET /metrics", "GET /static/{file}"}
-	a := newTestAgent(t, storetest.SQLite(t), "ops:right-secret,audit:other")
+	a := newTestAgent(t, storetest.SQLite(t), "\uFEFF# as an editor saved it\rops:right-secret\r\naudit:other")
 	require.Greater(t, len(a.routes), 15)
 	for _, route := range a.routes {
 		for _, headers := range [][]string{nil, {"Authorization", "Bearer wrong"}, {"Authorization", "Bearer "}, {"Authorization", "Bearer ops"}, {"Cookie", "authlog_session=9999999999.x.y"}} {

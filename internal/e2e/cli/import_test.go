@@ -172,6 +172,7 @@ func TestUnreadableEventsAreNamedAndTheRestImported(t *testing.T) {
 		assert.Equal(t, 1, result.Exit, name)
 		assert.Contains(t, result.Stderr, name)
 	}
+	assert.Contains(t, succeed(t, s, "import", s.File("ansi.json", `{"name":"Zo`+"\xeb"+`","status":"failed"}`)).Stderr, "ansi.json:1: JSON must be UTF-8")
 	zipped := gzipped(t, timed("c")+"\n"+timed("d")+"\n"+timed("e"))
 	result = s.Run("import", s.File("late-cut.gz", zipped[:len(zipped)-4]))
 	assert.Contains(t, result.Stdout, "2 imported")
