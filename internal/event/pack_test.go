@@ -30,7 +30,7 @@ func TestDamagedPacksGiveWhatCameBefore(t *testing.T) {
 	sent := []Event{everyField, {Time: everyField.Time, Name: "é"}}
 	packed := Pack(sent)
 	assert.Len(t, packed, PackedSize(sent))
-	for length := range len(packed) {
+	for length := range packed {
 		events, err := Unpack(packed[:length])
 		require.Error(t, err)
 		assert.Len(t, events, length/len(everyFieldInVersion1))

@@ -32,8 +32,10 @@ const (
 const (
 	// DefaultTimespan is the window when none is given.
 	DefaultTimespan = "P30D"
-	// DefaultLimit and MaxLimit are the usual and the largest page.
-	DefaultLimit, MaxLimit = 50, 1000
+	// DefaultLimit is the usual size of a page.
+	DefaultLimit = 50
+	// MaxLimit is the largest.
+	MaxLimit = 1000
 
 	minText   = 2
 	maxText   = 200

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -169,6 +171,42 @@ func TestAShortAnswerIsAnError(t *testing.T) {
 	l.Must(t, http.MethodPost, "/"+l.name+time.Now().UTC().Format("-2006.01")+".01/_close", "")
 	_, err = l.search(estest.Reader)
 	require.ErrorContains(t, err, "closed")
+}
+
+func TestReadsGoOnWhileMonthsAreCreated(t *testing.T) {
+	l := newLog(t)
+	l.setUp(elasticsearch.Create)
+	reader := elasticsearch.NewReader(storetest.Client(t, l.URL, estest.Reader), l.layout.Prefix)
+	query := store.Query{From: time.UnixMilli(0), To: store.Latest(time.Now())}
+	var written atomic.Bool
+	var readers sync.WaitGroup
+	defer readers.Wait()
+	defer written.Store(true)
+	for _, read := range []func() error{
+		func() error { return reader.Check(t.Context()) },
+		func() error {
+			_, err := reader.Search(t.Context(), query, store.Page{Limit: 1})
+			return err
+		},
+		func() error {
+			snapshot, err := reader.Snapshot(t.Context(), query)
+			if err != nil {
+				return err
+			}
+			defer snapshot.Close()
+			_, err = snapshot.Search(t.Context(), store.Page{Limit: 1})
+			return err
+		},
+	} {
+		readers.Go(func() {
+			for !written.Load() && assert.NoError(t, read()) {
+				time.Sleep(time.Millisecond)
+			}
+		})
+	}
+	for month := range 6 {
+		l.write(fmt.Sprintf(`{"name":"user.deleted","status":"succeeded","timestamp":%d}`, time.Now().AddDate(0, 0, -31*month).UnixMilli()))
+	}
 }
 
 func TestAnIndexWithoutTheTemplateIsNamed(t *testing.T) {

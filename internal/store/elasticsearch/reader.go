@@ -88,8 +88,7 @@ func (r *Reader) search(ctx context.Context, body object) (*searchAnswer, error)
 func awaitShards(ctx context.Context, call func() error) error {
 	for pause := 25 * time.Millisecond; ; pause *= 2 {
 		err := call()
-		refusal, refused := errors.AsType[*Error](err)
-		if !refused || refusal.Status != http.StatusServiceUnavailable || !strings.Contains(refusal.Error(), "shard") || pause > 2*time.Second {
+		if !isMissingShard(err) || pause > 2*time.Second {
 			return err
 		}
 		select {
@@ -98,6 +97,12 @@ func awaitShards(ctx context.Context, call func() error) error {
 			return err
 		}
 	}
+}
+
+// isMissingShard knows both answers: 503 for a shard that has no node yet, and 404 for one that is starting.
+func isMissingShard(err error) bool {
+	status := StatusOf(err)
+	return (status == http.StatusServiceUnavailable || status == http.StatusNotFound) && strings.Contains(err.Error(), "shard")
 }
 
 func pageBody(query store.Query, page store.Page) object {
