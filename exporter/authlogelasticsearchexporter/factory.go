@@ -61,7 +61,7 @@ func createLogs(ctx context.Context, set exporter.Settings, config component.Con
 		exporterhelper.WithShutdown(w.shutdown),
 		exporterhelper.WithTimeout(exporterhelper.TimeoutConfig{Timeout: cfg.Timeout}),
 		exporterhelper.WithRetry(cfg.Retry),
-		xexporterhelper.WithQueueBatch(queue, xexporterhelper.QueueBatchSettings{Encoding: queueEncoding{set.Logger}}),
+		xexporterhelper.WithQueueBatch(queue, xexporterhelper.QueueBatchSettings{Encoding: queueEncoding{set.Logger, &w.deadLetters}}),
 		exporterhelper.WithCapabilities(consumer.Capabilities{}))
 	return e, err
 }

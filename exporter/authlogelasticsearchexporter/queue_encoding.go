@@ -2,15 +2,20 @@ package authlogelasticsearchexporter
 
 import (
 	"context"
+	"errors"
 
 	"go.opentelemetry.io/collector/exporter/exporterhelper/xexporterhelper"
 	"go.uber.org/zap"
 
+	"github.com/otel-authlog/authlog/internal/deadletter"
 	"github.com/otel-authlog/authlog/internal/event"
 )
 
 // queueEncoding is how a request is kept on disk.
-type queueEncoding struct{ logger *zap.Logger }
+type queueEncoding struct {
+	logger      *zap.Logger
+	deadLetters *deadletter.Box
+}
 
 func (queueEncoding) Marshal(_ context.Context, r xexporterhelper.Request) ([]byte, error) {
 	return event.Pack(r.(request)), nil
@@ -22,6 +27,8 @@ func (e queueEncoding) Unmarshal(item []byte) (context.Context, xexporterhelper.
 		return context.Background(), request(events), err
 	}
 	// The helper would drop the whole item, and say so only at debug level.
-	e.logger.Error("An item of the queue is damaged, and the rest of its events are lost", zap.Int("events_read", len(events)), zap.Error(err))
+	path, keepErr := e.deadLetters.Keep(item)
+	e.logger.Error("An item of the queue is damaged or from a newer release; what could be read is sent, and the item is set aside",
+		zap.Int("events_read", len(events)), zap.String("file", path), zap.Error(errors.Join(err, keepErr)))
 	return context.Background(), request(events), nil
 }

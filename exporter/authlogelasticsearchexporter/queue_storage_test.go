@@ -22,6 +22,7 @@ import (
 	"go.opentelemetry.io/collector/extension/xextension/storage"
 	"go.uber.org/zap"
 
+	"github.com/otel-authlog/authlog/internal/deadletter"
 	"github.com/otel-authlog/authlog/internal/event"
 	"github.com/otel-authlog/authlog/internal/eventtest"
 )
@@ -101,7 +102,7 @@ func startQueue(t *testing.T, disk *fakeDisk, guarded, down bool) (*queued, erro
 	var err error
 	q.Logs, err = xexporterhelper.NewLogsRequest(t.Context(), exportertest.NewNopSettings(NewFactory().Type()), newRequest, q.push,
 		exporterhelper.WithRetry(config.Retry),
-		xexporterhelper.WithQueueBatch(configoptional.Some(queue), xexporterhelper.QueueBatchSettings{Encoding: queueEncoding{zap.NewNop()}}))
+		xexporterhelper.WithQueueBatch(configoptional.Some(queue), xexporterhelper.QueueBatchSettings{Encoding: queueEncoding{zap.NewNop(), &deadletter.Box{Directory: t.TempDir()}}}))
 	require.NoError(t, err)
 	if guarded {
 		q.Logs = &logsExporter{Logs: q.Logs, writer: &writer{abandon: func() {}}, disk: newQueueStorage(id, zap.NewNop())}

@@ -2,6 +2,7 @@
 package deadletter
 
 import (
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"os"
@@ -48,6 +49,20 @@ func (b *Box) Put(letters []Letter) (path string, err error) {
 		return "", fmt.Errorf("write dead letters: %w", err)
 	}
 	return path, nil
+}
+
+// Keep saves bytes that could not be read as events, under a name that the same bytes get again.
+func (b *Box) Keep(unreadable []byte) (path string, err error) {
+	if err := os.MkdirAll(b.Directory, 0o700); err != nil {
+		return "", err
+	}
+	path = filepath.Join(b.Directory, fmt.Sprintf("%.8x.unreadable", sha256.Sum256(unreadable)))
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_WRONLY|os.O_SYNC, 0o600)
+	if err != nil {
+		return "", err
+	}
+	_, err = file.Write(unreadable)
+	return path, errors.Join(err, file.Close(), syncDirectory(b.Directory))
 }
 
 func appendSynced(path string, lines []byte) (err error) {
