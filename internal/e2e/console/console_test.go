@@ -18,6 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/otel-authlog/authlog/internal/e2e/rig"
+	"github.com/otel-authlog/authlog/internal/event"
 	"github.com/otel-authlog/authlog/internal/eventtest"
 	"github.com/otel-authlog/authlog/internal/traffic"
 )
@@ -27,8 +28,14 @@ const searchBox = "input[type=search]"
 // withDemo returns a browser on the demo's history, and the user who calls support.
 func withDemo(t *testing.T, s *rig.Stack) (*tab, traffic.Person) {
 	generator := traffic.New(1, traffic.DemoPeople)
+	now := time.Now()
+	// No event may leave a window between a page and the count that it is compared with.
+	history := slices.DeleteFunc(generator.History(now, 30), func(e event.Event) bool {
+		days := now.Sub(e.Time).Hours() / 24
+		return days > 29.9 || days > 6.9 && days <= 7
+	})
 	s.StartCollector()
-	s.Send(string(traffic.NDJSON(generator.History(time.Now(), 30))))
+	s.Send(string(traffic.NDJSON(history)))
 	s.Settle()
 	s.StartAgent()
 	return openBrowser(t, s), generator.Caller()
@@ -114,8 +121,9 @@ func TestFiltersPagingAndTimes(t *testing.T) {
 	local := newest.In(zurich).Format("2006-01-02T15:04:05")
 	assert.Equal(t, strings.Replace(local, "T", " ", 1), b.texts("#events time")[0])
 
-	b.do(chromedp.Focus(chromedp.CSS("select[name=timespan]")), chromedp.KeyEvent("C"),
-		chromedp.SetValue(chromedp.CSS("[name=fromDate]"), local), chromedp.SetValue(chromedp.CSS("[name=toDate]"), local))
+	b.do(chromedp.Focus(chromedp.CSS("select[name=timespan]")), chromedp.KeyEvent("C"))
+	// Not SetValue, which fails on a full minute: the field then leaves out the seconds.
+	evaluate[string](b, `document.querySelector("[name=fromDate]").value = document.querySelector("[name=toDate]").value = %q`, local)
 	b.click("button.primary")
 	b.screenshot("custom-range")
 	assert.Contains(t, b.query(), "fromDate="+newest.Format("2006-01-02T15:04:05")+".000Z")
