@@ -2,6 +2,7 @@ package authlogreceiver
 
 import (
 	"context"
+	"runtime"
 	"sync"
 	"time"
 
@@ -84,6 +85,7 @@ func (c *committer) lead(ctx context.Context, shared *sharedCommit) {
 	select {
 	case c.turn <- struct{}{}:
 		defer func() { <-c.turn }()
+		runtime.Gosched() // so that requests which are being read can still join, and the last commit's answers go out
 	case <-ctx.Done():
 	}
 	c.mu.Lock()

@@ -162,18 +162,25 @@ func BenchmarkPipelineIntoElasticsearch(b *testing.B) {
 		url := strings.Replace(s.Cluster.DirectURL(), "://", "://"+estest.Writer.Name+":"+estest.Writer.Password+"@", 1) + "/_bulk?filter_path=items.*.status,items.*.error"
 		return pipelineEvents / seconds(func() { postAll(b, url, bulks, 4, time.Hour) })
 	}
-	direct() // for the server's compiler
-	var ours, plain samples
-	for range *runs {
+	throughCollector := func() float64 {
 		s := newStack()
+		defer s.Cluster.Wipe(s.Prefix)
 		s.StartCollector()
-		ours = append(ours, pipelineEvents/seconds(func() {
+		defer s.Collector.Stop(syscall.SIGKILL)
+		return pipelineEvents / seconds(func() {
 			postAll(b, s.CollectorURL+"/v1/events", requests, bulkConnections, time.Hour)
 			awaitStored(s, pipelineEvents)
-		}))
-		s.Collector.Stop(syscall.SIGKILL)
-		s.Cluster.Wipe(s.Prefix)
-		plain = append(plain, direct())
+		})
+	}
+	// The server gets faster as its compiler works, so it is warmed up, and each run stands between two direct ones.
+	direct()
+	direct()
+	var ours, plain samples
+	before := direct()
+	for range *runs {
+		ours = append(ours, throughCollector())
+		after := direct()
+		plain, before = append(plain, (before+after)/2), after
 	}
 	report("into Elasticsearch", "direct × 0.8", ours.over(plain) >= 0.8, "direct × %.2f (%.0f and %.0f events a second)", ours.over(plain), ours.median(), plain.median())
 }
