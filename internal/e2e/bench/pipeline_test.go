@@ -109,7 +109,7 @@ func BenchmarkPipelineCPU(b *testing.B) {
 			name, must = "no queue", 2.5
 			report("CPU an event, no queue, against rsyslog", "rsyslog × 1", ours.over(rsyslog) <= 1, "rsyslog × %.2f (%.1f and %.1f µs)", ours.over(rsyslog), ours.median(), rsyslog.median())
 		}
-		report("CPU an event, "+name, fmt.Sprint("stock ÷ ", must), stock.over(ours) >= must, "stock ÷ %.1f (%.1f and %.1f µs)", stock.over(ours), ours.median(), stock.median())
+		report("CPU an event, "+name, fmt.Sprint("stock ÷ ", must), stock.over(ours) >= must, "stock ÷ %.2f (%.1f and %.1f µs)", stock.over(ours), ours.median(), stock.median())
 		report("peak memory, "+name, "stock × 1.5", oursPeak.over(stockPeak) <= 1.5, "stock × %.2f (%.0f and %.0f MiB)", oursPeak.over(stockPeak), oursPeak.median(), stockPeak.median())
 	}
 }
