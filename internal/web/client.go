@@ -1,6 +1,7 @@
 package web
 
 import (
+	"bytes"
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/json"
@@ -65,6 +66,10 @@ func (e Endpoint) Unreachable(what string, err error) error {
 // Refusal words an error answer of the server that is called what.
 func Refusal(what string, status int, body io.Reader) error {
 	var problem Problem
-	_ = json.NewDecoder(io.LimitReader(body, 32<<20)).Decode(&problem) // without a message, the status speaks
+	answer, _ := io.ReadAll(io.LimitReader(body, 32<<20))
+	// Other text is not quoted, as a proxy's page might repeat the request's headers. The status then speaks.
+	if json.Unmarshal(answer, &problem) != nil && bytes.Contains(answer, []byte("HTTP request to an HTTPS server")) {
+		problem.Message = "it speaks TLS, so its address must start with https://"
+	}
 	return errors.New(strings.TrimSuffix(fmt.Sprintf("%s answered %d %s: %s", what, status, http.StatusText(status), problem.Message), ": "))
 }

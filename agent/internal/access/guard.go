@@ -67,7 +67,7 @@ func (g *Guard) Protect(route Route) http.HandlerFunc {
 			if route.Denied != nil {
 				route.Denied(w, r)
 			} else {
-				web.Error(w, http.StatusUnauthorized, "the access key is missing or wrong: send its secret as Authorization: Bearer <secret>")
+				web.Error(w, http.StatusUnauthorized, "the access key is missing or wrong: send its secret as Authorization: Bearer SECRET")
 			}
 		}
 	}
