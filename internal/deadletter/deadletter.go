@@ -45,7 +45,7 @@ func (b *Box) Put(letters []Letter) (path string, err error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	path = filepath.Join(b.Directory, now.Format(time.DateOnly)+".ndjson")
-	if err := appendSynced(path, lines); err != nil {
+	if err := writeSynced(path, os.O_RDWR|os.O_APPEND, func(file *os.File) error { return appendLines(file, lines) }); err != nil {
 		return "", fmt.Errorf("write dead letters: %w", err)
 	}
 	return path, nil
@@ -53,35 +53,38 @@ func (b *Box) Put(letters []Letter) (path string, err error) {
 
 // Keep saves bytes that could not be read as events, under a name that the same bytes get again.
 func (b *Box) Keep(unreadable []byte) (path string, err error) {
-	if err := os.MkdirAll(b.Directory, 0o700); err != nil {
-		return "", err
-	}
 	path = filepath.Join(b.Directory, fmt.Sprintf("%.8x.unreadable", sha256.Sum256(unreadable)))
-	file, err := os.OpenFile(path, os.O_CREATE|os.O_WRONLY|os.O_SYNC, 0o600)
-	if err != nil {
-		return "", err
-	}
-	_, err = file.Write(unreadable)
-	return path, errors.Join(err, file.Close(), syncDirectory(b.Directory))
+	return path, writeSynced(path, os.O_WRONLY, func(file *os.File) error {
+		_, err := file.Write(unreadable)
+		return err
+	})
 }
 
-func appendSynced(path string, lines []byte) (err error) {
+// writeSynced returns once what write did is on disk, with the file's name and its folder's.
+func writeSynced(path string, flags int, write func(*os.File) error) (err error) {
 	directory := filepath.Dir(path)
 	if err := os.MkdirAll(directory, 0o700); err != nil {
 		return err
 	}
-	file, err := os.OpenFile(path, os.O_CREATE|os.O_RDWR|os.O_APPEND, 0o600)
+	file, err := os.OpenFile(path, os.O_CREATE|flags, 0o600)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, file.Close()) }()
+	if err := write(file); err != nil {
+		return err
+	}
+	return errors.Join(file.Sync(), syncDirectory(directory), syncDirectory(filepath.Dir(directory)))
+}
+
+func appendLines(file *os.File, lines []byte) error {
 	if err := dropTornLine(file); err != nil {
 		return err
 	}
 	if _, err := file.Write(lines); err != nil {
 		return errors.Join(err, dropTornLine(file))
 	}
-	return errors.Join(file.Sync(), syncDirectory(directory), syncDirectory(filepath.Dir(directory)))
+	return nil
 }
 
 // dropTornLine removes what a crash or a full disk left of a line. That event was never let go, so it comes again.
